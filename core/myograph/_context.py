@@ -1,0 +1,91 @@
+"""A node's view of the run that it is part of."""
+
+from __future__ import annotations
+
+import logging
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from myograph._errors import InputError, ParamError
+from myograph._graph.validation import validate
+from myograph._nodes import Node
+from myograph._params import Surroundings
+from myograph._plugins import Plugins
+
+_log = logging.getLogger("myograph")
+_MAX_WARNINGS = 20
+
+
+@dataclass
+class Shared:
+    """What the nodes of one run have in common."""
+
+    plugins: Plugins
+    overwrite: bool = False
+    warnings: list[str] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
+
+
+class Context:
+    """Every node has one as ``self.context``."""
+
+    def __init__(self, name: str, shared: Shared, surroundings: Surroundings) -> None:
+        self.name = name
+        """The node's name in the graph."""
+        self.plugins = shared.plugins
+        """Everything that plugins offer, such as file readers."""
+        self._shared = shared
+        self._surroundings = surroundings
+        self._counts: Counter[str] = Counter()
+        self._warned: set[str] = set()
+
+    def warn(self, message: str) -> None:
+        """Tell the user something, once. It goes to the ``myograph`` logger and into the summary."""
+        if message in self._warned or len(self._warned) > _MAX_WARNINGS:
+            return
+        self._warned.add(message)
+        if len(self._warned) > _MAX_WARNINGS:
+            message = "further warnings are not shown"
+        self._shared.warnings.append(f"node '{self.name}': {message}")
+        _log.warning("node '%s': %s", self.name, message)
+
+    def count(self, what: str, number: int = 1) -> None:
+        """Add to a figure that the summary shows for this node, such as ``steps left out``."""
+        self._counts[what] += number
+
+    def create(self, path: Path) -> BinaryIO:
+        """Open an output file and make its folder. An existing file is replaced only if the run may overwrite.
+
+        A node that is restarted after an error gets its file back for appending.
+        """
+        mode = "ab" if path in self._shared.files else "wb" if self._shared.overwrite else "xb"
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            file: BinaryIO = path.open(mode)  # type: ignore[assignment]
+        except OSError as error:
+            if isinstance(error, FileExistsError) and path.exists():
+                raise InputError(exists_already(path)) from error
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+        if mode != "ab":
+            self._shared.files.append(path)
+        return file
+
+    def node(self, type: str, /, **params: Any) -> Node:
+        """Make another node for this one to drive. It shares this context."""
+        kind = self.plugins.get("nodes", type)
+        checked, mistakes = validate(kind.Params, params, self._surroundings)
+        if mistakes:
+            raise ParamError(mistakes[0].param, "; ".join(mistake.message for mistake in mistakes))
+        return build(kind, checked, self)
+
+
+def build(kind: type[Node], params: Any, context: Context) -> Node:
+    node = kind()
+    node.params, node.context = params, context
+    return node
+
+
+def exists_already(path: Path) -> str:
+    return f"'{path}' exists already; choose another output, or pass --overwrite (in Python: overwrite=True)"

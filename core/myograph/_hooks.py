@@ -1,0 +1,43 @@
+"""The hooks that a plugin may implement.
+
+Each returns a dict by name. A value may be a string, ``"package.module:Name"``, which is imported on first
+use; that keeps start-up quick.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pluggy
+
+hookimpl = pluggy.HookimplMarker("myograph")
+_hookspec = pluggy.HookspecMarker("myograph")
+
+
+@_hookspec
+def myograph_nodes() -> Mapping[str, Any]:
+    """Node classes, by the name that a graph gives as ``type``."""
+    raise NotImplementedError
+
+
+@_hookspec
+def myograph_graphs() -> Mapping[str, Any]:
+    """Graph files, each a `pathlib.Path`, by the name that runs them."""
+    raise NotImplementedError
+
+
+@_hookspec
+def myograph_commands() -> Mapping[str, Any]:
+    """Functions with Typer's annotations, by command name. ``--help`` imports them, so keep that light."""
+    raise NotImplementedError
+
+
+@_hookspec
+def myograph_readers() -> Mapping[str, Any]:
+    """File readers for the ``file`` node, by format name."""
+    raise NotImplementedError
+
+
+@_hookspec
+def myograph_networks() -> Mapping[str, Any]:
+    """Classifiers for ``train`` and ``classify``, by name."""
+    raise NotImplementedError

@@ -1,0 +1,81 @@
+"""A whole stream, held in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myograph._streams import Axis, Chunk, Event, EventBatch, Events, FloatArray, Item, Signal, Stream
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Everything that one output gave: samples if it is a signal, events otherwise.
+
+    Args:
+        stream: The description, a `Signal` or an `Events`.
+        data: The samples, ``(time, channel, ...)``. Those lost in gaps are absent.
+        index: The index of each sample; it jumps at a gap.
+        events: The events, in order of time.
+        warnings: What the nodes warned of on the way.
+    """
+
+    stream: Stream
+    data: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
+    index: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
+    events: Sequence[Event] = ()
+    warnings: Sequence[str] = ()
+
+    @property
+    def signal(self) -> Signal:
+        """The description, for a result that is known to be a signal."""
+        if isinstance(self.stream, Events):
+            raise AttributeError("this result holds events, not a signal; use .events")
+        return self.stream
+
+    @property
+    def time(self) -> FloatArray:
+        """The time of each sample or event, in seconds."""
+        if isinstance(self.stream, Events):
+            return np.array([event.time for event in self.events], float)
+        return self.stream.start + self.index / self.stream.rate
+
+    @property
+    def channels(self) -> list[str]:
+        """The names of the channels."""
+        return list(self.stream.channels)
+
+    @property
+    def rate(self) -> float:
+        """Samples per second."""
+        return self.signal.rate
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        """The axes of ``data`` after time and channel."""
+        return self.signal.axes
+
+    def chunks(self) -> list[Chunk]:
+        """The signal as one chunk for each stretch between gaps."""
+        edges = [0, *(np.flatnonzero(np.diff(self.index) != 1) + 1), len(self.index)]
+        return [Chunk(self.data[a:b], int(self.index[a]), self.signal) for a, b in pairwise(edges) if b > a]
+
+    def __len__(self) -> int:
+        return len(self.events) + len(self.data)
+
+    def __repr__(self) -> str:
+        return f"Result({len(self)} {'samples, ' if isinstance(self.stream, Signal) else ''}{self.stream})"
+
+
+def gather(stream: Stream, items: Sequence[Item], warnings: Sequence[str] = ()) -> Result:
+    if isinstance(stream, Events):
+        events = [event for batch in items if isinstance(batch, EventBatch) for event in batch]
+        return Result(stream, events=events, warnings=warnings)
+    chunks = [chunk for chunk in items if isinstance(chunk, Chunk)]
+    data = np.concatenate([np.empty((0, *stream.shape)), *(chunk.data for chunk in chunks)])
+    index = np.concatenate([np.empty(0, np.int64), *(np.arange(c.index, c.stop) for c in chunks)])
+    return Result(stream, data, index, warnings=warnings)
