@@ -1,0 +1,139 @@
+"""A graph, and the ways to run it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractAsyncContextManager, AbstractContextManager
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+from myograph._context import Shared
+from myograph._errors import GraphError, InputError, closest
+from myograph._graph.file import read_graph
+from myograph._graph.plan import Plan
+from myograph._graph.spec import NodeSpec
+from myograph._nodes import Node
+from myograph._params import Length
+from myograph._plugins import Plugins
+from myograph._result import Result, gather
+from myograph._runtime.background import BackgroundRun, run_to_end, start_in_background
+from myograph._runtime.engine import Engine
+from myograph._runtime.run import Run, start
+from myograph._runtime.summary import Summary
+from myograph._streams import Events, Item, Signal
+
+
+class Graph:
+    """Nodes and their connections. Get one from `load`, or build one with `add`. It can run many times.
+
+    ``plugins`` are modules or paths of Python files, to be used beside the installed plugins. Wherever a
+    method takes ``outputs``, each is ``node`` or ``node.port``. A ``duration``, such as ``"10s"``, ends each
+    source after that much signal.
+    """
+
+    def __init__(self, *, plugins: Iterable[object] | Plugins = ()) -> None:
+        self.plugins = plugins if isinstance(plugins, Plugins) else Plugins(plugins)
+        self.description = ""
+        self.vars: Mapping[str, Any] = MappingProxyType({})
+        """The value of each var of a loaded graph."""
+        self._specs: dict[str, NodeSpec] = {}
+
+    @property
+    def nodes(self) -> Mapping[str, NodeSpec]:
+        """Each node as declared, with its ``type``, ``input``, ``upstream``, ``params`` and ``runtime``."""
+        return MappingProxyType(self._specs)
+
+    def add(
+        self,
+        name: str,
+        type: str | type[Node],
+        /,
+        input: Any = None,
+        runtime: Mapping[str, Any] | None = None,
+        **params: Any,
+    ) -> str:
+        """Add a node as a graph file would, and return its name. ``type`` may also be a node class."""
+        if name in self._specs:
+            raise InputError(f"there is a node '{name}' already; choose another name")
+        self._specs[name] = NodeSpec(name, type, input, params, runtime)
+        return name
+
+    def check(self, *outputs: str) -> dict[str, Signal | Events]:
+        """Raise a `GraphError` with every mistake, or else describe each output.
+
+        A node's default output is listed under the node's name, any other as ``node.port``. With ``outputs``,
+        only what they need is checked.
+        """
+        plan = Plan(self._specs, Shared(self.plugins), only=outputs)
+        plan.require_sound()
+        plan.release()
+        return {
+            f"{name}.{port}" if position else name: stream
+            for name, planned in plan.nodes.items()
+            for position, (port, stream) in enumerate(planned.outputs.items())
+        }
+
+    def run(self, *, duration: str | Length | None = None, overwrite: bool = False) -> Summary:
+        """Run to the end of the input. On Ctrl-C the graph drains and closes before the interrupt goes on."""
+        return run_to_end(self._engine(duration, overwrite))
+
+    def collect(self, *outputs: str, duration: str | Length | None = None) -> dict[str, Result]:
+        """Run only what the given outputs need, and return each of them whole. No sink runs."""
+        if not outputs:
+            raise InputError("name at least one output to collect")
+        engine = self._engine(duration, overwrite=False, only=outputs)
+        items: dict[str, list[Item]] = {ref: [] for ref in outputs}
+        summary = run_to_end(engine, {ref: kept.append for ref, kept in items.items()})
+        return {ref: gather(engine.outlet(ref).stream, items[ref], summary.warnings) for ref in items}
+
+    def start(
+        self, *outputs: str, duration: str | Length | None = None, overwrite: bool = False
+    ) -> AbstractAsyncContextManager[Run]:
+        """Run inside an asyncio program: ``async with graph.start() as run``.
+
+        Leaving the block stops the sources and drains the graph. ``outputs`` are kept from their first sample
+        for a later `Run.stream`.
+        """
+        return start(self._engine(duration, overwrite), outputs)
+
+    def background(
+        self, *outputs: str, duration: str | Length | None = None, overwrite: bool = False
+    ) -> AbstractContextManager[BackgroundRun]:
+        """Like `start`, in a thread, for a program with no event loop: ``with graph.background() as run``."""
+        return start_in_background(self._engine(duration, overwrite), outputs)
+
+    def _engine(self, duration: str | Length | None, overwrite: bool, only: tuple[str, ...] = ()) -> Engine:
+        specs = dict(self._specs)
+        limit = duration if isinstance(duration, Length | None) else Length(duration)
+        return Engine(lambda: Plan(specs, Shared(self.plugins, overwrite), only=only, writing=True), limit)
+
+
+def load(graph: str | os.PathLike[str], /, *, plugins: Iterable[object] | Plugins = (), **vars: Any) -> Graph:
+    """Read a graph file, or a bundled graph by name, with the given values for its vars.
+
+    Raises a `GraphError` if names, values or wiring are wrong. Whatever depends on files, devices or unset
+    vars is left to `Graph.check` and to the start of a run.
+    """
+    loaded = Graph(plugins=plugins)
+    path, shown = locate(graph, loaded.plugins)
+    file = read_graph(path, shown, vars)
+    if file.problems or Plan(file.nodes, Shared(loaded.plugins), shallow=True).problems:
+        plan = Plan(file.nodes, Shared(loaded.plugins))
+        plan.release()
+        raise GraphError(file.problems + plan.problems)
+    loaded.description, loaded.vars, loaded._specs = file.description, MappingProxyType(file.vars), file.nodes
+    return loaded
+
+
+def locate(graph: str | os.PathLike[str], plugins: Plugins) -> tuple[Path, str]:
+    """A graph's file, and what to call it in messages."""
+    path, bundled = Path(graph).expanduser(), plugins.names("graphs")
+    if os.path.isfile(path):  # noqa: PTH113  (unlike Path.is_file, it takes any string without raising)
+        return path, str(path)
+    if str(graph) in bundled:
+        return Path(plugins.get("graphs", str(graph))), f"{graph}.yaml"
+    match = closest(str(graph), [*bundled, *(near.name for near in Path().glob("*.y*ml"))])
+    remedy = f"did you mean '{match}'?" if match else f"the bundled graphs are {', '.join(bundled)}"
+    raise InputError(f"{graph}: no such graph file or bundled graph; {remedy}")

@@ -1,0 +1,44 @@
+"""Guards the files that a graph is about to write."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from myograph._context import exists_already
+from myograph._errors import Problem
+from myograph._graph.spec import NodeSpec
+from myograph._params import Surroundings
+
+
+def check_outputs(nodes: Sequence[tuple[NodeSpec, Surroundings]], must_be_new: bool) -> list[Problem]:
+    readers = {_identity(path): spec.name for spec, around in nodes for path in around.reads}
+    writers: dict[object, str] = {}
+    problems = []
+    for spec, around in nodes:
+        for param, path in around.writes:
+            try:
+                identity = _identity(path)
+                if identity in readers:
+                    message = f"'{path}' is read by '{readers[identity]}'; write to another file"
+                elif writers.setdefault(identity, spec.name) != spec.name:
+                    message = f"'{path}' is also written by '{writers[identity]}'; give each its own file"
+                elif path.is_dir():
+                    message = f"'{path}' is a folder; name a file"
+                elif obstacle := next((parent for parent in path.parents if parent.is_file()), None):
+                    message = f"'{path}' cannot be written, because '{obstacle}' is a file; choose a folder"
+                elif must_be_new and path.exists():
+                    message = exists_already(path)
+                else:
+                    continue
+            except OSError as error:
+                message = f"'{path}' cannot be written: {error.strerror}"
+            problems.append(spec._problem(message, param))
+    return problems
+
+
+def _identity(path: Path) -> object:
+    """The same for any two names of one file, through links and letter case too."""
+    if path.exists() and (status := path.stat()).st_ino:
+        return status.st_dev, status.st_ino
+    return path.resolve()
