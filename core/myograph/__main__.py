@@ -1,0 +1,5 @@
+"""``python -m myograph`` is the ``myograph`` command."""
+
+from myograph._cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Moves chunks through a checked graph: stages call nodes, actors own stages, mailboxes join actors."""

@@ -1,0 +1,209 @@
+"""One run of a graph: opens the nodes, groups them into actors, and sees them to the end."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+from functools import partial
+from time import perf_counter
+
+import anyio
+
+from myograph._errors import InputError, RunError
+from myograph._graph.plan import Plan
+from myograph._nodes import Sink, Source
+from myograph._params import Length
+from myograph._runtime.actors import Actor, LiveActor, MailActor, ReplayActor, Stop
+from myograph._runtime.feed import Feed
+from myograph._runtime.mailbox import Bell, Mailbox
+from myograph._runtime.outlets import Outlet, Receiver
+from myograph._runtime.sources import SourceStage
+from myograph._runtime.stages import NodeStage, Stage
+from myograph._runtime.summary import Summary
+from myograph._streams import EventBatch, Item
+
+MAILBOX = 64
+LIVE_MAILBOX = 65_536  # a minute of one-sample chunks at 1000 Hz
+
+
+class Engine:
+    """Call `open`, then `connect` on the event loop, then `run`."""
+
+    def __init__(self, plan: Callable[[], Plan], limit: Length | None) -> None:
+        self._make_plan = plan
+        self._limit = limit
+        self.stages: dict[str, Stage] = {}
+        self.actors: dict[str, Actor] = {}
+        """The actor that owns each node."""
+        self.stop = Stop()
+        self.finished = False
+        self._failure: tuple[str, Exception] | None = None
+        self._began: float | None = None
+        self._ended: float | None = None
+        self._cut_short = False
+
+    def open(self, outputs: tuple[str, ...] = (), can_feed: bool = True) -> None:
+        """Check the graph and open its nodes. This imports and compiles, so keep it off the event loop."""
+        self.plan = self._make_plan()
+        self.plan.require_sound()
+        for name, planned in self.plan.nodes.items():
+            is_source = isinstance(planned.node, Source)
+            make = partial(SourceStage, limit=self._limit) if is_source else NodeStage
+            self.stages[name] = make(planned, self._fail)
+        try:
+            for ref in outputs:
+                self.plan.output(ref)
+            if not can_feed and (
+                feeds := [n for n, p in self.plan.nodes.items() if isinstance(p.node, Feed)]
+            ):
+                raise InputError(
+                    f"node '{feeds[0]}' is fed by a program; use graph.start() or graph.background()"
+                )
+            # Sinks come last: no file is touched unless everything else is ready.
+            for stage in sorted(self.stages.values(), key=lambda stage: isinstance(stage.planned.node, Sink)):
+                try:
+                    stage.open()
+                except Exception as error:
+                    self._fail(stage.planned.name, error)
+                    self.outcome()
+        except BaseException:
+            self.abandon()
+            raise
+
+    def abandon(self) -> None:
+        """Close whatever is still open."""
+        for stage in self.stages.values():
+            with contextlib.suppress(Exception):
+                stage.close()
+
+    def connect(self) -> None:
+        self.stop.bell = Bell()
+        replayed = [
+            stage for stage in self.sources if not (stage.source.live or isinstance(stage.source, Feed))
+        ]
+        replay = ReplayActor(self.stop, any(stage.planned.placement.run_in == "thread" for stage in replayed))
+        for name, stage in self.stages.items():
+            if isinstance(stage, NodeStage):
+                actor = self._place(stage)
+            elif stage in replayed:
+                actor = replay
+            else:
+                assert isinstance(stage, SourceStage)
+                live = stage.source.live
+                mailbox = self._mailbox(stage, LIVE_MAILBOX if live else MAILBOX, drops=live)
+                actor = LiveActor(stage, mailbox, self.stop) if live else MailActor(mailbox, in_thread=False)
+            actor.stages.append(stage)
+            self.actors[name] = actor
+
+    async def run(self) -> None:
+        self._began = perf_counter()
+        try:
+            async with anyio.create_task_group() as watch:
+                watch.start_soon(self._end_feeds_on_stop)
+                async with anyio.create_task_group() as tasks:
+                    for actor in dict.fromkeys(self.actors.values()):
+                        tasks.start_soon(actor.run)
+                watch.cancel_scope.cancel()
+        finally:
+            self._cut_short = self.stop.requested
+            self.stop.request()
+            self.abandon()
+            self._ended = perf_counter()
+            self.finished = True
+
+    def end_feed(self, name: str) -> None:
+        actor, stage = self.actors[name], self.stages[name]
+        assert isinstance(actor, MailActor)
+        actor.mailbox.put(lambda _: stage.finish(), None)
+
+    @property
+    def sources(self) -> list[SourceStage]:
+        return [stage for stage in self.stages.values() if isinstance(stage, SourceStage)]
+
+    @property
+    def failed(self) -> bool:
+        return self._failure is not None
+
+    def outlet(self, ref: str) -> Outlet:
+        name, port = self.plan.output(ref)
+        return self.stages[name].outlets[port]
+
+    def progress(self) -> tuple[float, float | None]:
+        """Seconds of signal read so far, and in all if that is known."""
+        totals = [min(stage.limit, stage.source.duration or stage.limit) for stage in self.sources]
+        done = max((stage.reached - stage.start for stage in self.sources), default=0.0)
+        return done, max(totals) if totals and max(totals) < float("inf") else None
+
+    def summary(self) -> Summary:
+        streams = [stream for planned in self.plan.nodes.values() for stream in planned.outputs.values()]
+        notes = ["the signals are simulated"] * any(stream.simulated for stream in streams)
+        return Summary(
+            nodes={name: stage.summary() for name, stage in self.stages.items()},
+            seconds=(self._ended or perf_counter()) - self._began if self._began else 0.0,
+            signal_seconds=self.progress()[0],
+            stopped=self._cut_short,
+            files=tuple(self.plan.shared.files),
+            warnings=tuple(self.plan.shared.warnings),
+            notes=tuple(dict.fromkeys(notes + [note for stream in streams for note in stream.notes])),
+        )
+
+    def outcome(self) -> Summary:
+        """The summary, unless a node failed."""
+        if self._failure is None:
+            return self.summary()
+        name, error = self._failure
+        if isinstance(error, InputError):
+            raise error
+        raise RunError(name, error, self.summary()) from error
+
+    def _fail(self, name: str, error: Exception) -> None:
+        self._failure = self._failure or (name, error)
+        self.stop.request()
+
+    async def _end_feeds_on_stop(self) -> None:
+        await self.stop.wait()
+        for stage in self.sources:
+            if isinstance(stage.source, Feed):
+                self.end_feed(stage.planned.name)
+
+    def _place(self, stage: NodeStage) -> Actor:
+        """Fuse a node into the actor of its inputs, or give it an actor and a mailbox of its own.
+
+        A node is fused only if all its inputs come from one actor. So actors never form a cycle, and a full
+        mailbox cannot deadlock a diamond.
+        """
+        planned, placement = stage.planned, stage.planned.placement
+        blocking = isinstance(planned.node, Sink) and planned.node.blocking
+        in_thread = placement.run_in == "thread" or (blocking and placement.run_in is None)
+        senders = [self.actors[self.plan.output(link.ref)[0]] for link in planned.links]
+        wants_mailbox = in_thread or placement.mailbox or placement.overflow
+        fused = len(set(senders)) == 1 and not senders[0].in_thread and not wants_mailbox
+        actor = senders[0] if fused else MailActor(self._mailbox(stage, MAILBOX), in_thread)
+        for position, (link, sender) in enumerate(zip(planned.links, senders, strict=True)):
+            receiver = stage.receiver(position)
+            if not fused:
+                assert isinstance(actor, MailActor)
+                receiver = partial(actor.mailbox.put, receiver)
+                if isinstance(planned.node, Sink) and not planned.aligns:
+                    receiver = partial(unless_eventless, receiver)
+                if actor.mailbox not in sender.outboxes:
+                    sender.outboxes.append(actor.mailbox)
+            self.outlet(link.ref).receivers.append(receiver)
+        return actor
+
+    @staticmethod
+    def _mailbox(stage: Stage, capacity: int, drops: bool = False) -> Mailbox:
+        def count_drops(number: int) -> None:
+            stage.counts.drops += number
+            if number:
+                stage.planned.node.context.warn("its mailbox is full, so the oldest data is dropped")
+
+        placement = stage.planned.placement
+        drops = drops or placement.overflow == "drop_oldest"
+        return Mailbox(placement.mailbox or capacity, count_drops if drops else None)
+
+
+def unless_eventless(receiver: Receiver, item: Item | None) -> None:
+    """Spare a mailbox the batches that only say how far time has come."""
+    if type(item) is not EventBatch or item.events:
+        receiver(item)

@@ -1,0 +1,229 @@
+"""A running graph, as an asyncio program sees it."""
+
+from __future__ import annotations
+
+import contextlib
+from collections import deque
+from collections.abc import AsyncIterator
+from functools import partial
+from typing import Any
+
+import anyio
+import anyio.lowlevel
+import numpy as np
+
+from myograph._errors import InputError, MyographError, suggest
+from myograph._runtime.actors import MailActor
+from myograph._runtime.engine import Engine, unless_eventless
+from myograph._runtime.feed import Feed
+from myograph._runtime.mailbox import Mailbox
+from myograph._runtime.sources import SourceStage
+from myograph._runtime.summary import Summary
+from myograph._streams import Chunk, EventBatch, Signal
+
+_STREAM_MAILBOX = 4096
+_GRACE = 0.1  # seconds that a host has to open its streams before samples flow without it
+
+
+class OutputStream:
+    """The chunks, or the single events, of one output. ``description`` is its `Signal` or `Events`."""
+
+    def __init__(self, run: Run, ref: str) -> None:
+        self._run = run
+        self._outlet = run._engine.outlet(ref)
+        self._actor = run._engine.actors[run._engine.plan.output(ref)[0]]
+        self._mailbox = Mailbox(_STREAM_MAILBOX)
+        self._receiver = partial(unless_eventless, partial(self._mailbox.put, _ignore))
+        self._ready: deque[Any] = deque()
+        self._ended = False
+        self.description = self._outlet.stream
+        # Other threads may be walking these lists, so they are replaced and never changed.
+        self._outlet.receivers = [*self._outlet.receivers, self._receiver]
+        self._actor.outboxes = [*self._actor.outboxes, self._mailbox]
+        run._mailboxes.append(self._mailbox)
+        if self._outlet.ended:
+            self._receiver(None)
+
+    def poll(self) -> list[Any]:
+        """Everything that has arrived, without waiting."""
+        self._run._release()
+        for _ in range(len(self._mailbox.messages)):
+            self._fetch()
+        ready, self._ready = list(self._ready), deque()
+        return ready
+
+    def close(self) -> None:
+        """Stop listening, so that the graph does not wait for this reader."""
+        self._outlet.receivers = [each for each in self._outlet.receivers if each is not self._receiver]
+        self._actor.outboxes = [each for each in self._actor.outboxes if each is not self._mailbox]
+        self._mailbox.close()
+        self._mailbox.arrival.ring()
+
+    def __aiter__(self) -> OutputStream:
+        return self
+
+    async def __anext__(self) -> Any:
+        self._run._release()
+        mailbox = self._mailbox
+        while not self._ready:
+            if self._ended or (mailbox.closed and not mailbox.messages):
+                if self._run._engine.failed:
+                    await self._run.wait()
+                raise StopAsyncIteration
+            await mailbox.arrival.wait(lambda: mailbox.messages or mailbox.closed)
+            self._fetch()
+        return self._ready.popleft()
+
+    def __del__(self) -> None:
+        if hasattr(self, "description"):
+            self.close()
+
+    def _fetch(self) -> None:
+        if (message := self._mailbox.take()) is None:
+            return
+        item = message[1]
+        if item is None:
+            self._ended = True
+        elif len(item):
+            self._ready.extend(item if isinstance(item, EventBatch) else [item])
+
+
+def _ignore(item: object) -> None:
+    """A stream takes its items itself."""
+
+
+class Run:
+    """A graph that is running, from `Graph.start`."""
+
+    def __init__(self, engine: Engine, outputs: tuple[str, ...]) -> None:
+        self._engine = engine
+        self._mailboxes: list[Mailbox] = []
+        self._released, self._done = anyio.Event(), anyio.Event()
+        self._ended_feeds: set[str] = set()
+        self._kept = {engine.plan.output(ref): OutputStream(self, ref) for ref in outputs}
+
+    def stream(self, output: str) -> OutputStream:
+        """Listen to ``node`` or ``node.port``: ``async for`` gives chunks, or single events.
+
+        The graph pauses while 4,096 chunks lie unread. A stream of a live graph may be opened at any time. One
+        of an unpaced replay must be opened first thing, or be named in `Graph.start`, or samples would be missed.
+        """
+        if kept := self._kept.pop(self._engine.plan.output(output), None):
+            return kept
+        sources = [stage.source for stage in self._engine.sources]
+        live = any(source.live or source.paced or isinstance(source, Feed) for source in sources)
+        if self._engine.outlet(output).sent and not live:
+            raise MyographError(
+                f"'{output}' has been flowing already; to get all of it, name it when you start: "
+                f"graph.start({output!r}) or graph.background({output!r})"
+            )
+        return OutputStream(self, output)
+
+    async def push(self, node: str, data: Any, *, index: int | None = None) -> None:
+        """Hand a ``feed`` node a ``(time, channel)`` array, or events. It waits while the graph is behind.
+
+        ``index`` is that of the first sample; give it to mark a gap after lost samples. A node that aligns
+        fed events with a signal waits for them, so push an `EventBatch` to say how far time has come.
+        """
+        stage, mailbox = self._feed(node)
+        self._release()
+        if mailbox.blocks and mailbox.is_full():
+            await mailbox.room.wait(mailbox.has_room)
+        if self._engine.failed:
+            await self.wait()
+        if self._engine.stop.requested or node in self._ended_feeds:
+            raise MyographError(f"node '{node}' has ended and takes no more data")
+        stream = next(iter(stage.outlets.values())).stream
+        try:
+            if isinstance(stream, Signal):
+                data = np.array(data)
+                data = Chunk(data, stage.next_index if index is None else index)
+            deliveries = stage.number(data)
+        except (MyographError, TypeError, ValueError) as error:
+            wanted = (
+                f"(time, {len(stream.channels)}) arrays in order" if isinstance(stream, Signal) else "events"
+            )
+            raise InputError(f"node '{node}' takes {wanted}: {error}") from error
+        for outlet, item in deliveries:
+            mailbox.put(outlet.send, item)
+        if stage.time_is_up:
+            self.end(node)
+        await anyio.lowlevel.checkpoint()
+
+    def end(self, node: str) -> None:
+        """Say that a ``feed`` node will get no more."""
+        self._feed(node)
+        self._release()
+        self._ended_feeds.add(node)
+        self._engine.end_feed(node)
+
+    def stop(self) -> None:
+        """End all sources. What has been read still flows to the sinks and streams."""
+        self._engine.stop.request()
+
+    async def wait(self) -> Summary:
+        """Wait for the end of the run. Raises if a node failed."""
+        self._release()
+        await self._done.wait()
+        return self._engine.outcome()
+
+    @property
+    def summary(self) -> Summary:
+        """The counts so far."""
+        return self._engine.summary()
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended and every node is closed."""
+        return self._engine.finished
+
+    def _feed(self, node: str) -> tuple[SourceStage, Mailbox]:
+        feeds = {s.planned.name: s for s in self._engine.sources if isinstance(s.source, Feed)}
+        if node not in feeds:
+            raise InputError(f"there is no feed node '{node}'; {suggest(node, feeds)}")
+        actor = self._engine.actors[node]
+        assert isinstance(actor, MailActor)
+        return feeds[node], actor.mailbox
+
+    def _release(self) -> None:
+        self._released.set()
+
+    async def _drive(self) -> None:
+        # Shielded, because a host that is cancelled still wants its sinks flushed.
+        with anyio.CancelScope(shield=True):
+            try:
+                with anyio.move_on_after(_GRACE):
+                    await self._released.wait()
+                await anyio.sleep(0.001)  # tasks that were started together all get to open their streams
+                await self._engine.run()
+            finally:
+                self._done.set()
+
+    async def _leave(self) -> None:
+        if not self._engine.finished:
+            self._engine.stop.request()
+        for mailbox in self._mailboxes:
+            mailbox.capacity = 2**62  # what is on its way stays readable, but can hold up nothing
+            mailbox.room.ring()
+        self._release()
+        with anyio.CancelScope(shield=True):
+            await self._done.wait()
+
+
+@contextlib.asynccontextmanager
+async def start(engine: Engine, outputs: tuple[str, ...]) -> AsyncIterator[Run]:
+    with anyio.CancelScope(shield=True):
+        await anyio.to_thread.run_sync(engine.open, outputs)
+    engine.connect()
+    run = Run(engine, outputs)
+    raised: BaseException | None = None
+    async with anyio.create_task_group() as tasks:
+        tasks.start_soon(run._drive)
+        try:
+            yield run
+        except BaseException as error:  # raised again below, where the task group cannot wrap it
+            raised = error
+        await run._leave()
+    if raised is not None:
+        raise raised
+    engine.outcome()

@@ -1,0 +1,1 @@
+"""Sources of live and simulated signals."""

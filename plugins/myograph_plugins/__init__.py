@@ -1,0 +1,1 @@
+"""The stages that ship with Myograph. They use only what any other plugin can use."""

@@ -1,0 +1,19 @@
+from pathlib import Path
+
+import hypothesis
+import pytest
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=40
+)
+hypothesis.settings.load_profile("seeded")
+
+DATA = Path(__file__).resolve().parent.parent.parent / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public recordings beside the checkout."""
+    if not DATA.is_dir():
+        pytest.skip("the public recordings are not in ../shared/data")
+    return DATA
