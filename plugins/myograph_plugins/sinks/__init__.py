@@ -3,4 +3,9 @@ import myograph
 
 @myograph.hookimpl
 def myograph_nodes() -> dict[str, str]:
-    return {}
+    return {
+        "console": f"{__name__}.console:Console",
+        "csv": f"{__name__}.csv:Csv",
+        "discard": f"{__name__}.discard:Discard",
+        "jsonl": f"{__name__}.jsonl:JsonLines",
+    }
