@@ -1,0 +1,142 @@
+"""Features of a window's waveform: amplitude, counts, moments and autoregressive coefficients."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+import myograph
+from myograph import FloatArray
+from myograph_plugins.features._inputs import (
+    LOG_FLOOR,
+    Names,
+    as_windows,
+    feature_names,
+    require_plain,
+    require_size,
+)
+
+__all__ = ["TimeFeatures", "time_features"]
+
+# A feature's position here is its code in the kernel. Beside it stands the fewest samples that define it.
+_FEATURES = {
+    "mav": 1, "rms": 1, "wl": 2, "zc": 2, "ssc": 3, "iemg": 1, "wamp": 2, "mean": 1, "damv": 2, "peak": 1,
+    "var": 2, "sd": 2, "skewness": 2, "kurtosis": 2, "activity": 2, "mobility": 3, "complexity": 4,
+}  # fmt: skip
+_AMPLITUDES = {"mav", "rms", "wl", "iemg", "damv", "peak", "var", "sd", "activity"}
+_IN_SIGNAL_UNIT = {"mav", "rms", "wl", "iemg", "mean", "damv", "peak", "sd"}
+_HUDGINS = ("mav", "wl", "zc", "ssc")
+_MAX_AR_ORDER = 64
+
+
+class _Selection:
+    """The features asked for, checked and in the kernel's terms."""
+
+    def __init__(self, features: Sequence[str], size: int, ar_order: int, log: bool) -> None:
+        ar = {f"ar{k}": ar_order + 1 for k in range(1, ar_order + 1)}
+        groups = {"hjorth": ["activity", "mobility", "complexity"], "ar": list(ar)}
+        self.names = feature_names(features, _FEATURES, groups)
+        if not self.names:
+            raise myograph.ParamError("features", "features is empty; name at least one, as in [rms]")
+        least = _FEATURES | ar
+        for name in self.names:
+            require_size(size, least[name], f"'{name}'")
+        self.codes = np.array([list(least).index(name) for name in self.names], np.int64)
+        self.floors = np.array([LOG_FLOOR if log and name in _AMPLITUDES else 0.0 for name in self.names])
+
+
+def time_features(
+    windows: ArrayLike,
+    features: Sequence[str] = _HUDGINS,
+    *,
+    threshold: float = 0.0,
+    ar_order: int = 4,
+    log: bool = False,
+) -> FloatArray:
+    """Turn ``(window, time, channel)`` into ``(window, channel, feature)``, as defined in `TimeFeatures`.
+
+    A 1-D array is a single window, and gives one value per feature.
+    """
+    from myograph_plugins.features._time_kernel import slide
+
+    if not 1 <= ar_order <= _MAX_AR_ORDER:
+        raise myograph.InputError(f"ar_order is {ar_order}; it must be from 1 to {_MAX_AR_ORDER}")
+    if not threshold >= 0:
+        raise myograph.InputError(f"threshold is {threshold}; it must be 0 or more")
+    data = as_windows(windows)
+    _, size, channels = data.shape
+    chosen = _Selection(features, size, ar_order, log)
+    values = slide(data.reshape(-1, channels), size, size, chosen.codes, chosen.floors, float(threshold))
+    return values[0, 0] if np.ndim(windows) == 1 else values
+
+
+class TimeFeatures(myograph.Windowed):
+    """Sum up each window of each channel in time-domain features, as (time, channel, feature).
+
+    For a window x of N samples, with the steps d[i] = x[i+1] - x[i] (Hudgins 1993, Phinyomark 2012):
+
+    - `mav`: mean of |x|. `iemg`: sum of |x|. `peak`: largest |x|. `rms`: root of the mean of x^2. `mean`.
+    - `wl`: waveform length, the sum of |d|. `damv`: mean absolute difference, wl / (N - 1).
+    - `zc`: zero crossings, the neighbours of opposite sign with |d| >= threshold.
+    - `ssc`: slope sign changes, the samples above or below both neighbours, and at least threshold from one.
+    - `wamp`: Willison amplitude, the number of steps other than 0 with |d| >= threshold.
+    - `var`: sum of (x - mean)^2 / (N - 1). `sd`: its root.
+    - `skewness`: m3 / m2^1.5, and `kurtosis`: m4 / m2^2 (3 for Gaussian noise), with central moments m over N.
+    - `hjorth` stands for `activity`: m2, `mobility`: root of m2(d) / m2(x), per sample, and `complexity`:
+      the mobility of d over that of x.
+    - `ar` stands for ar1 to arP in x[i] = ar1 x[i-1] + ... + arP x[i-P] + noise, by Yule-Walker, mean removed.
+
+    Amplitudes are in the signal's unit, var and activity in its square. Only var, sd, the moments, Hjorth and ar
+    remove the mean, so filter a signal with an offset before asking for mav, rms or zc.
+
+    `log` gives ln(max(value, 1e-30)) for mav, iemg, peak, rms, wl, damv, var, sd and activity, so that a change
+    of unit only adds a constant. The other features stay as they are.
+
+    A flat window gives finite values: ratios with no variance below them are 0, and logarithms of 0 are -69.08.
+    A NaN or infinity makes every feature NaN for that window and channel. No window spans a gap.
+    """
+
+    class Params(myograph.Windowed.Params):
+        features: Names = _HUDGINS
+        """Which features, in the order of the output."""
+        threshold: float = Field(0.0, ge=0)
+        """The smallest step that zc, ssc and wamp count, in the signal's unit. Set it just above the noise."""
+        ar_order: int = Field(4, ge=1, le=_MAX_AR_ORDER)
+        """How many coefficients `ar` gives."""
+        log: bool = False
+        """Whether to give the natural logarithm of the amplitude features."""
+
+    examples = [
+        {"features": ["rms"], "window": "200ms", "hop": "50ms"},
+        {
+            "features": ["mav", "wl", "zc", "ssc", "hjorth", "ar"],
+            "window": "260ms",
+            "hop": "25ms",
+            "log": True,
+        },
+    ]
+
+    def describe(self, signal: myograph.Signal) -> dict[str, Any]:
+        require_plain(signal)
+        params = self.params
+        self._chosen = _Selection(params.features, self.windower.size, params.ar_order, params.log)
+        names = self._chosen.names
+        if "wamp" in names and not params.threshold:
+            self.context.warn(
+                "with threshold 0, wamp counts nearly every sample; set it just above the noise"
+            )
+        keeps_unit = _IN_SIGNAL_UNIT.issuperset(names) and not self._chosen.floors.any()
+        return {"axes": [myograph.Axis("feature", names)], "units": signal.units if keeps_unit else ""}
+
+    def open(self) -> None:
+        from myograph_plugins.features._time_kernel import slide
+
+        self._slide = slide
+        windower, chosen = self.windower, self._chosen
+        self._settings = (windower.size, windower.hop, chosen.codes, chosen.floors, self.params.threshold)
+        self.compute_all(myograph.Chunk(np.empty((0, 1)), 0).data)
+
+    def compute_all(self, samples: FloatArray) -> FloatArray:
+        return self._slide(samples, *self._settings)
