@@ -1,6 +1,21 @@
+"""Filters, resampling, channel arithmetic and amplitude."""
+
 import myograph
 
 
 @myograph.hookimpl
 def myograph_nodes() -> dict[str, str]:
-    return {}
+    return {
+        "average_reference": f"{__name__}.channels:AverageReference",
+        "bandpass": f"{__name__}.iir:Bandpass",
+        "bipolar": f"{__name__}.channels:Bipolar",
+        "envelope": f"{__name__}.iir:Envelope",
+        "highpass": f"{__name__}.iir:Highpass",
+        "lowpass": f"{__name__}.iir:Lowpass",
+        "mvc": f"{__name__}.mvc:Mvc",
+        "notch": f"{__name__}.iir:Notch",
+        "rectify": f"{__name__}.amplitude:Rectify",
+        "resample": f"{__name__}.resample:Resample",
+        "scale": f"{__name__}.amplitude:Scale",
+        "select": f"{__name__}.channels:Select",
+    }

@@ -1,0 +1,96 @@
+"""The compiled loops of the filters. Importing this loads numba."""
+
+import math
+
+import numpy as np
+
+from myograph import FloatArray
+from myograph_plugins.compiled import kernel
+
+_VECTOR_FROM = 4  # channels: with fewer, entering a vector loop costs more than it saves
+_NEGLIGIBLE = 1e-100  # far above the denormal numbers, which are many times slower, even once squared
+_SWEEP_EVERY = 64  # samples, counted from the start so that chunking cannot change a single bit
+
+
+@kernel
+def run_sections(table: FloatArray, state: FloatArray, seen: int, data: FloatArray, out: FloatArray) -> None:
+    """Filter in transposed direct form II, as `scipy.signal.sosfilt` does.
+
+    A row of ``table`` is ``b0 b1 b2 a1 a2`` and the section's two steady states for an input of 1. ``state``
+    is ``(section, 2, channel)``. NaN there marks a channel that starts afresh, so a NaN sample sets that mark
+    merely by passing through.
+    """
+    sections, channels = len(table), data.shape[1]
+    last = sections - 1
+    for t in range(len(data)):
+        irregular = False
+        for c in range(channels):
+            out[t, c] = data[t, c]
+            irregular |= not abs(data[t, c] + state[last, 0, c]) < math.inf
+        if irregular:
+            for c in range(channels):
+                if not math.isfinite(data[t, c]):
+                    out[t, c] = math.nan
+                elif not math.isfinite(state[last, 0, c]):
+                    for s in range(sections):
+                        state[s, 0, c] = table[s, 5] * data[t, c]
+                        state[s, 1, c] = table[s, 6] * data[t, c]
+        if channels < _VECTOR_FROM:
+            for c in range(channels):
+                x = out[t, c]
+                for s in range(sections):
+                    y = table[s, 0] * x + state[s, 0, c]
+                    state[s, 0, c] = table[s, 1] * x + state[s, 1, c] - table[s, 3] * y
+                    state[s, 1, c] = table[s, 2] * x - table[s, 4] * y
+                    x = y
+                out[t, c] = x
+        else:
+            for s in range(sections):
+                b0, b1, b2, a1, a2 = table[s, 0], table[s, 1], table[s, 2], table[s, 3], table[s, 4]
+                for c in range(channels):
+                    x = out[t, c]
+                    y = b0 * x + state[s, 0, c]
+                    state[s, 0, c] = b1 * x + state[s, 1, c] - a1 * y
+                    state[s, 1, c] = b2 * x - a2 * y
+                    out[t, c] = y
+        if (seen + t) % _SWEEP_EVERY == 0:
+            for s in range(sections):
+                for c in range(channels):
+                    if abs(state[s, 0, c]) + abs(state[s, 1, c]) < _NEGLIGIBLE:
+                        state[s, 0, c] = state[s, 1, c] = 0.0
+
+
+@kernel
+def run_polyphase(
+    bank: FloatArray, step: float, first: int, data: FloatArray, origin: int, out: FloatArray
+) -> None:
+    """Fill ``out`` from output sample ``first`` on. Sample ``k`` lies at input position ``k * step``.
+
+    Its first tap is row ``floor(k * step) - origin`` of ``data``, and its weights are blended from the two
+    nearest phases of ``bank``.
+    """
+    phases, taps, channels = len(bank) - 1, bank.shape[1], data.shape[1]
+    weights = np.empty(taps)
+    for k in range(len(out)):
+        position = (first + k) * step
+        whole = math.floor(position)
+        phase = min(int((position - whole) * phases), phases - 1)
+        blend = (position - whole) * phases - phase
+        for tap in range(taps):
+            weights[tap] = bank[phase, tap] + blend * (bank[phase + 1, tap] - bank[phase, tap])
+        near = data[whole - origin : whole - origin + taps]
+        if channels < _VECTOR_FROM:
+            for c in range(channels):
+                total = 0.0
+                for tap in range(taps):
+                    total += weights[tap] * near[tap, c]
+                out[k, c] = total
+        else:
+            out[k] = 0.0
+            for tap in range(taps):
+                weight = weights[tap]
+                for c in range(channels):
+                    out[k, c] += weight * near[tap, c]
+        for c in range(channels):
+            if not math.isfinite(out[k, c]):
+                out[k, c] = math.nan

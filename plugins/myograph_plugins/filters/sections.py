@@ -1,0 +1,73 @@
+"""Runs second-order sections over a stream."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from myograph import FloatArray, InputError
+
+__all__ = ["SectionFilter"]
+
+
+class SectionFilter:
+    """A causal IIR filter that keeps its state from call to call: ``filtered = band(samples)``.
+
+    Each channel starts as if its first finite sample had always been there (``sosfilt_zi(sections) * x[0]``
+    in SciPy), so an offset gives no step. A NaN or infinite sample gives NaN for that sample and channel,
+    and the channel then starts afresh. Making one loads numba, so a node does it in ``open``.
+
+    Args:
+        sections: Rows of ``b0 b1 b2 a0 a1 a2``, from `myograph_plugins.filters.design` or from SciPy.
+        shape: The number of channels, or the shape of one sample.
+    """
+
+    def __init__(self, sections: ArrayLike, shape: int | tuple[int, ...]) -> None:
+        from myograph_plugins.filters._kernels import run_sections
+
+        self._run = run_sections
+        self._table = _tabulate(np.atleast_2d(np.asarray(sections, np.float64)))
+        self._shape = shape if isinstance(shape, tuple) else (shape,)
+        self._width = math.prod(self._shape)
+        self._state = np.empty((len(self._table), 2, self._width))
+        self.reset()
+        self(np.empty((0, *self._shape)))
+
+    def reset(self) -> None:
+        """Forget the past, as after a gap."""
+        self._state.fill(np.nan)
+        self._seen = 0
+
+    def __call__(self, samples: FloatArray) -> FloatArray:
+        """Filter the next ``(time, channel, ...)`` samples into a new array."""
+        shape, flags = samples.shape, samples.flags
+        if shape[1:] != self._shape:
+            wanted = ", ".join(map(str, self._shape))
+            raise InputError(f"samples has shape {shape}, but this filter was made for (time, {wanted})")
+        if flags.writeable or not flags.c_contiguous or samples.dtype != np.float64:
+            # Any other kind of array than a chunk's would have the kernel compiled once more.
+            samples = np.ascontiguousarray(samples, np.float64).view()
+            samples.setflags(write=False)
+        out = rows = np.empty(shape)
+        if len(shape) != 2:
+            samples, rows = samples.reshape(-1, self._width), out.reshape(-1, self._width)
+        self._run(self._table, self._state, self._seen, samples, rows)
+        self._seen += shape[0]
+        return out
+
+
+def _tabulate(sections: FloatArray) -> FloatArray:
+    if sections.shape[1:] != (6,) or not (
+        sections.size and np.isfinite(sections).all() and sections[:, 3].all()
+    ):
+        raise InputError("sections must be rows of six finite numbers, b0 b1 b2 a0 a1 a2, with a0 not 0")
+    rows, level = [], 1.0
+    for b0, b1, b2, _, a1, a2 in sections / sections[:, 3:4]:
+        if not (abs(a2) < 1 and abs(a1) < 1 + a2):
+            raise InputError(
+                "a section is unstable; widen the band, or move it away from 0 and half the rate"
+            )
+        gain = (b0 + b1 + b2) / (1 + a1 + a2)
+        rows.append([b0, b1, b2, a1, a2, level * (gain - b0), level * (b2 - a2 * gain)])
+        level *= gain
+    return np.array(rows)
