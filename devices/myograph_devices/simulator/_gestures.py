@@ -1,0 +1,71 @@
+"""Hand and wrist gestures, as an armband of evenly spaced electrodes round the forearm sees them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import myograph
+from myograph_devices.simulator._effort import Phase, changes, held, in_blocks
+from myograph_devices.simulator._interference import interference
+from myograph_devices.simulator._scenario import Block, Scenario
+
+# The figures follow the muscles' anatomy and actions; they are not fitted to recordings. In order: flexor
+# carpi radialis, flexor digitorum, flexor carpi ulnaris, extensor carpi ulnaris, extensor digitorum, and
+# extensor carpi radialis.
+_ANGLES = np.radians([0, 50, 105, 180, 230, 285])
+_DEPTHS = np.array([0.35, 0.5, 0.35, 0.35, 0.4, 0.35])  # below the skin, in radii of the forearm
+_EFFORTS = {
+    "rest": (0.0, 0.0, 0.0, 0.0, 0.0, 0.0),
+    "flexion": (0.8, 0.35, 0.7, 0.1, 0.08, 0.08),
+    "extension": (0.08, 0.08, 0.1, 0.65, 0.55, 0.8),
+    "radial": (0.5, 0.15, 0.08, 0.12, 0.3, 0.7),
+    "ulnar": (0.08, 0.15, 0.6, 0.8, 0.3, 0.12),
+    "fist": (0.35, 0.9, 0.4, 0.35, 0.25, 0.45),
+    "open": (0.2, 0.12, 0.25, 0.45, 0.8, 0.35),
+}
+_TONE = 0.025  # the effort that is left at rest
+_FULL_EFFORT = 0.15  # mV RMS, right above a shallow muscle
+
+
+class Gestures(Scenario):
+    default_channels = 8
+    own_params = ("hold",)
+
+    def blocks(self) -> Iterator[Block]:
+        traits = self.traits("muscles")
+        pitch = traits.uniform(0.9, 1.1) * traits.uniform(0.9, 1.1, len(_ANGLES))
+        noise = interference(self.rate, pitch, self.chance("interference"))
+        pickup = self._pickup()
+        for effort, begun in in_blocks(self._phases(), self.rate):
+            yield Block({"signal": (effort * next(noise)).T @ pickup}, {"labels": changes(begun)})
+
+    def _pickup(self) -> myograph.FloatArray:
+        """What each electrode sees of each muscle, ``(muscle, channel)``: it falls with distance squared."""
+        traits = self.traits("forearm")
+        angles = _ANGLES + traits.normal(0, np.radians(8), len(_ANGLES))
+        depths = _DEPTHS * traits.uniform(0.9, 1.25)
+        turn = traits.normal(0, np.radians(15)) + self.chance("armband").normal(0, np.radians(2))
+        electrodes = np.exp(1j * (turn + 2 * np.pi * np.arange(self.channels) / self.channels))
+        distance = np.abs(((1 - depths) * np.exp(1j * angles))[:, None] - electrodes)
+        gain = _FULL_EFFORT * traits.uniform(0.7, 1) * traits.uniform(0.8, 1.1, self.channels)
+        return np.asarray(gain * (_DEPTHS.min() / distance) ** 2)
+
+    def _phases(self) -> Iterator[Phase]:
+        traits, rng = self.traits("habits"), self.chance("effort")
+        habits = {label: traits.lognormal(0, 0.2, len(effort)) * effort for label, effort in _EFFORTS.items()}
+        hold = self.params.hold.samples(self.rate) if self.params.hold else 2 * self.rate
+        for label in _rounds(rng):
+            repetition = rng.uniform(0.55, 1.1) * rng.lognormal(0, 0.2, len(_ANGLES))
+            effort = np.minimum(habits[label] * repetition, 1) + _TONE * rng.lognormal(0, 0.4, len(_ANGLES))
+            samples = round(hold * rng.uniform(0.9, 1.1))
+            yield held(label, samples, effort, rng.uniform(0.06, 0.15), self.rate, rng)
+
+
+def _rounds(rng: np.random.Generator) -> Iterator[str]:
+    """Every gesture once per round, and none twice in a row."""
+    labels, last = list(_EFFORTS), None
+    while True:
+        rng.shuffle(labels)
+        if labels[0] != last:
+            yield from labels
+            last = labels[-1]

@@ -1,0 +1,135 @@
+"""The simulator as a source: it records a scenario as an amplifier would."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from operator import attrgetter
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+import myograph
+from myograph_devices.simulator._contractions import Contractions
+from myograph_devices.simulator._gestures import Gestures
+from myograph_devices.simulator._scenario import BLOCK, Block, Scenario
+
+_SCENARIOS: dict[str, type[Scenario]] = {"contractions": Contractions, "gestures": Gestures}
+_PACED_CHUNK = 0.02  # seconds
+_HOLD = (0.2, 3600)  # seconds
+
+
+class Simulator(myograph.Source):
+    """Simulated surface EMG, in mV, with its true labels. It has no gaps and no NaN.
+
+    Each muscle gives Gaussian noise of about 20 to 450 Hz, scaled by its effort. The figures are plausible
+    but not fitted to recordings, so a result on them says little about people.
+
+    - `contractions`: `rest` for 1 to 2 s, then a `contraction` of 0.8 to 2 s, on all channels together.
+    - `gestures`: `rest`, `flexion`, `extension`, `radial`, `ulnar`, `fist` and `open`, in shuffled rounds.
+      An armband picks up six forearm muscles, with cross-talk. Effort varies between repetitions and people.
+
+    The port `signal` has the samples. `labels` has an event at the first sample and at each change of state,
+    which holds until the next. `events` has markers with a duration: one for each contraction, and none for
+    gestures. A shorter run is the beginning of a longer one, so the last marker may outlast the signal.
+    """
+
+    class Params(myograph.Params):
+        scenario: Literal["contractions", "gestures"] = "contractions"
+        """What the person does."""
+        rate: myograph.Rate = Field(1000, ge=200, le=100_000)
+        """Samples per second. Below 1000, the band ends at 0.45 times the rate."""
+        channels: int | None = Field(None, ge=1, le=256)
+        """How many electrodes: by default 2 for contractions and 8 for gestures."""
+        duration: myograph.Length = myograph.Length("60s")
+        """How much signal to make."""
+        paced: bool = False
+        """Deliver in real time, as a device would."""
+        chunk: int | None = Field(None, ge=1, le=100_000)
+        """Samples per chunk: by default 4096, or 20 ms if paced. It does not change the output."""
+        seed: int = Field(0, ge=0, lt=2**32)
+        """Picks the take: timing, effort and noise."""
+        person: int = Field(0, ge=0, lt=2**32)
+        """Picks the person: muscles, habits and where the electrodes sit."""
+        noise: float = Field(0.005, ge=0, le=100)
+        """The RMS of the amplifier's white noise, in mV."""
+        hum: float = Field(0.005, ge=0, le=100)
+        """The amplitude of mains hum, in mV. Each channel gets 0.5 to 1 times this."""
+        mains: myograph.Rate = 50
+        """The frequency of the hum: 50 or 60 Hz."""
+        hold: myograph.Length | None = None
+        """For gestures: about how long each lasts, from 0.2 s to 1 h; by default 2 s."""
+
+    examples = [{"duration": "10s"}, {"scenario": "gestures", "person": 3, "seed": 1, "mains": 60}]
+
+    def setup(self) -> dict[str, myograph.Signal | myograph.Events]:
+        params = self.params
+        _check(params)
+        self._scenario = _SCENARIOS[params.scenario](params)
+        self._samples = params.duration.samples(params.rate)
+        self.duration, self.paced = self._samples / params.rate, params.paced
+        return {port: stream.replace(simulated=True) for port, stream in self._scenario.ports().items()}
+
+    def read(self) -> Iterator[dict[str, object]]:
+        rate = self.params.rate
+        size = self.params.chunk or (round(_PACED_CHUNK * rate) if self.paced else BLOCK)
+        blocks = _recorded(self._scenario)
+        ahead = next(blocks)
+        for start in range(0, self._samples, size):
+            stop = min(start + size, self._samples)
+            while len(ahead.signals["signal"]) < stop - start:
+                _extend(ahead, next(blocks))
+            yield _take(ahead, stop - start, stop / rate)
+
+
+def _check(params: Simulator.Params) -> None:
+    own = _SCENARIOS[params.scenario].own_params
+    for name, scenario in _SCENARIOS.items():
+        for param in scenario.own_params:
+            if param not in own and getattr(params, param) is not None:
+                raise myograph.ParamError(
+                    param,
+                    f"{param} has no meaning for '{params.scenario}'; remove it, or set scenario: {name}",
+                )
+    if params.mains not in (50, 60):
+        raise myograph.ParamError("mains", f"mains is {params.mains:g} Hz; it must be 50 or 60")
+    if params.hold and not _HOLD[0] <= params.hold.seconds(params.rate) <= _HOLD[1]:
+        raise myograph.ParamError("hold", f"hold is {params.hold}; it must be from 0.2s to 1h")
+
+
+def _recorded(scenario: Scenario) -> Iterator[Block]:
+    """The scenario's blocks, with noise and hum on the port ``signal``."""
+    params, channels = scenario.params, scenario.channels
+    amplifier, leads = scenario.chance("amplifier"), scenario.chance("hum")
+    hum = params.hum * leads.uniform(0.5, 1, channels) * np.exp(2j * np.pi * leads.random(channels))
+    step = 2 * np.pi * params.mains / params.rate
+    # One block of cosine and sine serves for all: only the phase at its start moves on.
+    waves = np.column_stack([np.cos(step * np.arange(BLOCK)), np.sin(step * np.arange(BLOCK))])
+    for number, block in enumerate(scenario.blocks()):
+        phasor = hum * np.exp(1j * step * BLOCK * number)
+        samples = amplifier.standard_normal((BLOCK, channels))
+        samples *= params.noise
+        samples += waves @ np.array([phasor.imag, phasor.real])
+        samples += block.signals["signal"]
+        block.signals["signal"] = samples
+        yield block
+
+
+def _extend(ahead: Block, block: Block) -> None:
+    for port, samples in block.signals.items():
+        left = ahead.signals[port]
+        ahead.signals[port] = np.concatenate([left, samples]) if len(left) else samples
+    for port, events in block.events.items():
+        ahead.events.setdefault(port, []).extend(events)
+
+
+def _take(ahead: Block, size: int, until: float) -> dict[str, object]:
+    """Remove the first samples, and the events among them."""
+    taken: dict[str, object] = {}
+    for port, samples in ahead.signals.items():
+        first, ahead.signals[port] = samples[:size], samples[size:]
+        first.setflags(write=False)  # the runtime would copy an array that may still change
+        taken[port] = first
+    for port, events in ahead.events.items():
+        due = bisect_left(events, until, key=attrgetter("time"))
+        taken[port], ahead.events[port] = events[:due], events[due:]
+    return taken
