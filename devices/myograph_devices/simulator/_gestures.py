@@ -55,7 +55,7 @@ class Gestures(Scenario):
         habits = {label: traits.lognormal(0, 0.2, len(effort)) * effort for label, effort in _EFFORTS.items()}
         hold = self.params.hold.samples(self.rate) if self.params.hold else 2 * self.rate
         for label in _rounds(rng):
-            repetition = rng.uniform(0.55, 1.1) * rng.lognormal(0, 0.2, len(_ANGLES))
+            repetition = rng.uniform(0.45, 1.1) * rng.lognormal(0, 0.35, len(_ANGLES))
             effort = np.minimum(habits[label] * repetition, 1) + _TONE * rng.lognormal(0, 0.4, len(_ANGLES))
             samples = round(hold * rng.uniform(0.9, 1.1))
             yield held(label, samples, effort, rng.uniform(0.06, 0.15), self.rate, rng)

@@ -135,7 +135,7 @@ def test_gestures_overlap_and_carry_over_better_to_a_new_take_than_to_other_peop
     model = LinearDiscriminantAnalysis().fit(*log_rms_windows())
     same = model.score(*log_rms_windows(seed=1))
     others = np.mean([model.score(*log_rms_windows(person=person)) for person in (1, 2, 3)])
-    assert 0.85 < same < 0.995
+    assert 0.85 < same < 0.98
     assert 1 / 7 < others < same - 0.05
 
 
