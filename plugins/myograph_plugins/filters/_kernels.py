@@ -17,8 +17,11 @@ def run_sections(table: FloatArray, state: FloatArray, seen: int, data: FloatArr
     """Filter in transposed direct form II, as `scipy.signal.sosfilt` does.
 
     A row of ``table`` is ``b0 b1 b2 a1 a2`` and the section's two steady states for an input of 1. ``state``
-    is ``(section, 2, channel)``. NaN there marks a channel that starts afresh, so a NaN sample sets that mark
+    is ``(2, section, channel)``. NaN there marks a channel that starts afresh, so a NaN sample sets that mark
     merely by passing through.
+
+    With the two states of a section side by side, the compiler's run-time overlap check fails and the scalar
+    loop runs instead, at half the speed on 64 channels.
     """
     sections, channels = len(table), data.shape[1]
     last = sections - 1
@@ -26,22 +29,22 @@ def run_sections(table: FloatArray, state: FloatArray, seen: int, data: FloatArr
         irregular = False
         for c in range(channels):
             out[t, c] = data[t, c]
-            irregular |= not abs(data[t, c] + state[last, 0, c]) < math.inf
+            irregular |= not abs(data[t, c] + state[0, last, c]) < math.inf
         if irregular:
             for c in range(channels):
                 if not math.isfinite(data[t, c]):
                     out[t, c] = math.nan
-                elif not math.isfinite(state[last, 0, c]):
+                elif not math.isfinite(state[0, last, c]):
                     for s in range(sections):
-                        state[s, 0, c] = table[s, 5] * data[t, c]
-                        state[s, 1, c] = table[s, 6] * data[t, c]
+                        state[0, s, c] = table[s, 5] * data[t, c]
+                        state[1, s, c] = table[s, 6] * data[t, c]
         if channels < _VECTOR_FROM:
             for c in range(channels):
                 x = out[t, c]
                 for s in range(sections):
-                    y = table[s, 0] * x + state[s, 0, c]
-                    state[s, 0, c] = table[s, 1] * x + state[s, 1, c] - table[s, 3] * y
-                    state[s, 1, c] = table[s, 2] * x - table[s, 4] * y
+                    y = table[s, 0] * x + state[0, s, c]
+                    state[0, s, c] = table[s, 1] * x + state[1, s, c] - table[s, 3] * y
+                    state[1, s, c] = table[s, 2] * x - table[s, 4] * y
                     x = y
                 out[t, c] = x
         else:
@@ -49,15 +52,15 @@ def run_sections(table: FloatArray, state: FloatArray, seen: int, data: FloatArr
                 b0, b1, b2, a1, a2 = table[s, 0], table[s, 1], table[s, 2], table[s, 3], table[s, 4]
                 for c in range(channels):
                     x = out[t, c]
-                    y = b0 * x + state[s, 0, c]
-                    state[s, 0, c] = b1 * x + state[s, 1, c] - a1 * y
-                    state[s, 1, c] = b2 * x - a2 * y
+                    y = b0 * x + state[0, s, c]
+                    state[0, s, c] = b1 * x + state[1, s, c] - a1 * y
+                    state[1, s, c] = b2 * x - a2 * y
                     out[t, c] = y
         if (seen + t) % _SWEEP_EVERY == 0:
             for s in range(sections):
                 for c in range(channels):
-                    if abs(state[s, 0, c]) + abs(state[s, 1, c]) < _NEGLIGIBLE:
-                        state[s, 0, c] = state[s, 1, c] = 0.0
+                    if abs(state[0, s, c]) + abs(state[1, s, c]) < _NEGLIGIBLE:
+                        state[0, s, c] = state[1, s, c] = 0.0
 
 
 @kernel

@@ -10,8 +10,6 @@ from myograph import FloatArray, InputError, ParamError, Signal
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, str) and "," in value:
-        return value.split(",")
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 

@@ -62,7 +62,7 @@ class Bipolar(myograph.Transform):
         @field_validator("pairs", mode="before")
         @classmethod
         def _in_twos(cls, pairs: Any) -> Any:
-            listed = list | tuple
+            listed = (list, tuple)
             if not (isinstance(pairs, listed) and all(isinstance(p, listed) and len(p) == 2 for p in pairs)):
                 raise ValueError(
                     f"is {pairs!r:.80}; write a list of pairs, as in [[1, 2]] or [[a, b], [c, d]]"

@@ -86,7 +86,7 @@ class Resample(myograph.Transform):
 
     def _first_from(self, position: int) -> int:
         """The first output sample at or after an input position, with the kernel's own rounding."""
-        index = math.floor(position / self._step)
+        index: int = math.floor(position / self._step)
         while index * self._step < position:
             index += 1
         return index

@@ -29,7 +29,7 @@ class SectionFilter:
         self._table = _tabulate(np.atleast_2d(np.asarray(sections, np.float64)))
         self._shape = shape if isinstance(shape, tuple) else (shape,)
         self._width = math.prod(self._shape)
-        self._state = np.empty((len(self._table), 2, self._width))
+        self._state = np.empty((2, len(self._table), self._width))
         self.reset()
         self(np.empty((0, *self._shape)))
 
@@ -48,7 +48,8 @@ class SectionFilter:
             # Any other kind of array than a chunk's would have the kernel compiled once more.
             samples = np.ascontiguousarray(samples, np.float64).view()
             samples.setflags(write=False)
-        out = rows = np.empty(shape)
+        out: FloatArray = np.empty(shape)
+        rows = out
         if len(shape) != 2:
             samples, rows = samples.reshape(-1, self._width), out.reshape(-1, self._width)
         self._run(self._table, self._state, self._seen, samples, rows)
