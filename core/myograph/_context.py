@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,6 +14,7 @@ from myograph._graph.validation import validate
 from myograph._nodes import Node
 from myograph._params import Surroundings
 from myograph._plugins import Plugins
+from myograph._streams import Stream
 
 _log = logging.getLogger("myograph")
 _MAX_WARNINGS = 20
@@ -28,6 +30,17 @@ class Shared:
     files: list[Path] = field(default_factory=list)
 
 
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A node that lies upstream of another."""
+
+    name: str
+    type: str
+    params: Any
+    inputs: Sequence[Stream]
+    outputs: Mapping[str, Stream]
+
+
 class Context:
     """Every node has one as ``self.context``."""
 
@@ -40,6 +53,14 @@ class Context:
         self._surroundings = surroundings
         self._counts: Counter[str] = Counter()
         self._warned: set[str] = set()
+        self._upstream: Callable[[str], list[Step]] = lambda port: []
+
+    def upstream(self, port: str) -> list[Step]:
+        """The nodes that lead to one of this node's ports, sources first.
+
+        Each has a ``name``, a ``type``, its ``params``, and the descriptions of its ``inputs`` and ``outputs``.
+        """
+        return self._upstream(port)
 
     def warn(self, message: str) -> None:
         """Tell the user something, once. It goes to the ``myograph`` logger and into the summary."""

@@ -27,7 +27,7 @@ def myograph_graphs() -> Mapping[str, Any]:
 
 @_hookspec
 def myograph_commands() -> Mapping[str, Any]:
-    """Functions with Typer's annotations, by command name. ``--help`` imports them, so keep that light."""
+    """Functions with Typer's annotations, or Typer apps, by name. ``--help`` imports them, so keep that light."""
     raise NotImplementedError
 
 

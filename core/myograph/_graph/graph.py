@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractAsyncContextManager, AbstractContextManager
@@ -10,7 +11,7 @@ from types import MappingProxyType
 from typing import Any
 
 from myograph._context import Shared
-from myograph._errors import GraphError, InputError, closest
+from myograph._errors import GraphError, InputError, closest, suggest
 from myograph._graph.file import read_graph
 from myograph._graph.plan import Plan
 from myograph._graph.spec import NodeSpec
@@ -59,6 +60,23 @@ class Graph:
             raise InputError(f"there is a node '{name}' already; choose another name")
         self._specs[name] = NodeSpec(name, type, input, params, runtime)
         return name
+
+    def replace(
+        self,
+        name: str,
+        type: str | type[Node],
+        /,
+        input: Any = None,
+        runtime: Mapping[str, Any] | None = None,
+        **params: Any,
+    ) -> Graph:
+        """A copy of the graph in which one node is another, such as a ``feed`` in the place of a file."""
+        if name not in self._specs:
+            raise InputError(f"there is no node '{name}'; {suggest(name, self._specs)}")
+        old, other = self._specs[name], copy.copy(self)
+        place = {"": old._lines[""]} if old._lines else {}
+        other._specs = {**self._specs, name: NodeSpec(name, type, input, params, runtime, old._file, place)}
+        return other
 
     def check(self, *outputs: str) -> dict[str, Signal | Events]:
         """Raise a `GraphError` with every mistake, or else describe each output.
@@ -116,6 +134,12 @@ def load(graph: str | os.PathLike[str], /, *, plugins: Iterable[object] | Plugin
     Raises a `GraphError` if names, values or wiring are wrong. Whatever depends on files, devices or unset
     vars is left to `Graph.check` and to the start of a run.
     """
+    return load_with(graph, plugins, vars)
+
+
+def load_with(
+    graph: str | os.PathLike[str], plugins: Iterable[object] | Plugins, vars: Mapping[str, Any]
+) -> Graph:
     loaded = Graph(plugins=plugins)
     path, shown = locate(graph, loaded.plugins)
     file = read_graph(path, shown, vars)

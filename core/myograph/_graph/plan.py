@@ -6,9 +6,10 @@ import contextlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
-from myograph._context import Context, Shared, build
+from myograph._context import Context, Shared, Step, build
 from myograph._errors import GraphError, InputError, ParamError, Problem, closest, explain, suggest
 from myograph._graph.outputs import check_outputs
 from myograph._graph.spec import MAX_NODES, NodeSpec, Placement
@@ -72,7 +73,7 @@ class Plan:
         self.shared = shared
         self.nodes: dict[str, Planned] = {}
         self.problems: list[Problem] = []
-        self._shallow = shallow
+        self._specs, self._shallow = specs, shallow
         self._outputs: dict[str, dict[str, Stream]] = {}
         self._presumed: set[str] = set()
         self._files: list[tuple[NodeSpec, Surroundings]] = []
@@ -138,6 +139,7 @@ class Plan:
         presumed = any(link.ref.partition(".")[0] in self._presumed for link in links)
         if params is not None:
             node = build(kind, params, Context(spec.name, self.shared, around))
+            node.context._upstream = partial(self._upstream, links)
             label = spec.type if isinstance(spec.type, str) else kind.__name__
             if self._set_up(spec, Planned(spec.name, label, node, placement, links, known), quiet=presumed):
                 self._presumed |= {spec.name} if presumed else set()
@@ -146,6 +148,14 @@ class Plan:
             # The rate is certain, though the channels are not: enough to check frequencies and kinds behind it.
             self._outputs[spec.name] = {"out": known[0]}
             self._presumed.add(spec.name)
+
+    def _upstream(self, links: Sequence[Link], port: str) -> list[Step]:
+        needed = needed_for(self._specs, [link.ref for link in links if link.port == port])
+        return [
+            Step(name, planned.type, planned.node.params, planned.streams, planned.outputs)
+            for name, planned in self.nodes.items()
+            if name in needed
+        ]
 
     def _kind(self, spec: NodeSpec) -> tuple[type[Node] | None, bool]:
         """The node's class, and whether that is certain or just the likeliest reading of a slip."""

@@ -52,7 +52,8 @@ class BackgroundRun:
 
     def stream(self, output: str) -> BackgroundStream:
         """Listen to ``node`` or ``node.port``; see `Run.stream`."""
-        return BackgroundStream(self, self._portal.call(self._run.stream, output))
+        opened = self._portal.call(self._run.stream, output) if self._inside else self._run.stream(output)
+        return BackgroundStream(self, opened)
 
     def push(self, node: str, data: Any, *, index: int | None = None) -> None:
         """Hand a ``feed`` node samples or events; see `Run.push`."""

@@ -121,6 +121,10 @@ class Engine:
         return [stage for stage in self.stages.values() if isinstance(stage, SourceStage)]
 
     @property
+    def started(self) -> bool:
+        return self._began is not None
+
+    @property
     def failed(self) -> bool:
         return self._failure is not None
 

@@ -100,6 +100,7 @@ class Run:
         self._mailboxes: list[Mailbox] = []
         self._released, self._done = anyio.Event(), anyio.Event()
         self._ended_feeds: set[str] = set()
+        self._left = False
         self._kept = {engine.plan.output(ref): OutputStream(self, ref) for ref in outputs}
 
     def stream(self, output: str) -> OutputStream:
@@ -110,6 +111,8 @@ class Run:
         """
         if kept := self._kept.pop(self._engine.plan.output(output), None):
             return kept
+        if self._left:
+            raise MyographError(f"the run is over; open '{output}' inside its with block")
         sources = [stage.source for stage in self._engine.sources]
         live = any(source.live or source.paced or isinstance(source, Feed) for source in sources)
         if self._engine.outlet(output).sent and not live:
@@ -200,6 +203,7 @@ class Run:
                 self._done.set()
 
     async def _leave(self) -> None:
+        self._left = True
         if not self._engine.finished:
             self._engine.stop.request()
         for mailbox in self._mailboxes:

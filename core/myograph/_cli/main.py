@@ -1,0 +1,89 @@
+"""Assembles the command line, and turns errors into messages and exit codes."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import myograph
+from myograph._cli import catalogue, running
+from myograph._errors import GraphError, InputError, MyographError, explain
+from myograph._plugins import Plugins
+from myograph.commands import tell
+
+
+class _Warnings(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._shown:
+            self._shown.add(message)
+            tell(f"warning: {message}")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"myograph {myograph.__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Run biosignal graphs. A research tool, not a medical device. Start with: myograph demo"""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    app.callback()(_options)
+    own = {"run": running.run, "check": running.check, "nodes": catalogue.nodes, "graphs": catalogue.graphs}
+    for name, command in own.items():
+        app.command(name)(command)
+    plugins = Plugins()
+    for name in plugins.names("commands"):
+        try:
+            if name in own:
+                raise InputError(f"a plugin claims the built-in command '{name}' and is ignored")
+            offered = plugins.get("commands", name)
+            if isinstance(offered, typer.Typer):
+                app.add_typer(offered, name=name)
+            else:
+                app.command(name)(offered)
+        except MyographError as error:
+            logging.getLogger("myograph").warning("%s", error)
+    return app
+
+
+def main() -> None:
+    """Exit with 0 on success, 2 for a mistake in the graph, arguments or input, and 1 for a failure."""
+    logging.getLogger("myograph").addHandler(_Warnings())
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")  # a channel name may lie outside a Windows console's code page
+    try:
+        build_app()(prog_name="myograph")
+    except Exception as error:
+        if os.environ.get("MYOGRAPH_DEBUG"):
+            raise
+        if isinstance(error.__cause__, BrokenPipeError):  # as in `myograph run ... | head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        elif isinstance(error, GraphError):
+            tell(error)
+        else:
+            tell(f"error: {explain(error)}")
+            if not isinstance(error, MyographError | OSError):
+                tell("Set MYOGRAPH_DEBUG=1 to see the traceback.")
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,38 @@
+"""The commands ``run`` and ``check``."""
+
+from typing import Annotated
+
+import typer
+
+import myograph
+from myograph.commands import GraphArgument, OverwriteOption, PluginOption, SetOption, parse_vars, run_graph
+
+
+def run(
+    graph: GraphArgument,
+    settings: SetOption = None,
+    plugin: PluginOption = None,
+    duration: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="Stop after this much signal, such as 10s.")
+    ] = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Run a graph to the end of its input, or until Ctrl-C."""
+    run_graph(_load(graph, settings, plugin), duration=duration, overwrite=overwrite)
+
+
+def check(graph: GraphArgument, settings: SetOption = None, plugin: PluginOption = None) -> None:
+    """Report every mistake in a graph without running it."""
+    loaded = _load(graph, settings, plugin)
+    streams = loaded.check()
+    rows = [(name, str(node.type), str(streams.get(name, ""))) for name, node in loaded.nodes.items()]
+    names, types = (max(len(row[column]) for row in rows) for column in (0, 1))
+    for name, kind, stream in rows:
+        print(f"{name:{names}}  {kind:{types}}  {stream}".rstrip())
+    print(f"{graph}: no mistakes found")
+
+
+def _load(graph: str, settings: SetOption, plugin: PluginOption) -> "myograph.Graph":
+    from myograph._graph.graph import load_with
+
+    return load_with(graph, plugin or (), parse_vars(settings))

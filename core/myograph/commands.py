@@ -1,0 +1,130 @@
+"""What a plugin's command needs to look and behave like the built-in ones.
+
+A command is a function with Typer's annotations, offered through the hook ``myograph_commands``. It prints
+results to standard output, and raises `myograph.InputError` for a mistake by the user.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from myograph._errors import GraphError, InputError, RunError
+
+if TYPE_CHECKING:
+    from myograph import Graph, Summary
+
+__all__ = [
+    "GraphArgument",
+    "OverwriteOption",
+    "PluginOption",
+    "SetOption",
+    "parse_vars",
+    "progress",
+    "run_graph",
+    "tell",
+]
+
+GraphArgument = Annotated[
+    str, typer.Argument(metavar="GRAPH", help="A graph file, or a bundled graph's name.")
+]
+SetOption = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set one of the graph's vars.")
+]
+PluginOption = Annotated[
+    list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Load a plugin from a Python file.")
+]
+OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace output files that exist.")]
+
+
+def tell(message: object) -> None:
+    """Print something that is not a result, to standard error."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def parse_vars(settings: Sequence[str] | None) -> dict[str, Any]:
+    """Turn ``--set`` options into vars. A value stays text unless it is empty, ``null``, a list or a mapping."""
+    from myograph._graph.document import parse_document
+
+    values: dict[str, Any] = {}
+    for setting in settings or []:
+        name, equals, text = (part.strip() for part in setting.partition("="))
+        if not (name and equals):
+            raise InputError(f"--set {setting}: write it as NAME=VALUE, with no spaces round the =")
+        values[name] = None if text in ("", "null") else text
+        if text[:1] + text[-1:] in ("[]", "{}"):
+            with contextlib.suppress(GraphError):
+                values[name] = parse_document(text, "--set")[0]
+    return values
+
+
+@contextlib.contextmanager
+def progress(description: str) -> Iterator[Callable[[float, float | None], None]]:
+    """Show a progress bar in a terminal. Call what it yields with the work done and the total, if known."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    label = bars.TextColumn("{task.description}", markup=False)
+    columns = label, bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeElapsedColumn()
+    to_terminal = sys.stdout.isatty()  # then results must be printed above the bar, not through it
+    with bars.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=to_terminal
+    ) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def run_graph(graph: Graph, *, duration: str | None = None, overwrite: bool = False) -> Summary:
+    """Run a graph as ``myograph run`` does: with progress, a clean drain on Ctrl-C or SIGTERM, and a summary."""
+    from myograph._runtime.background import run_to_end
+
+    engine = graph._engine(duration, overwrite)
+
+    def interrupt(number: int, frame: object) -> None:
+        if not engine.started:
+            raise KeyboardInterrupt
+        if interrupted:
+            os.write(2, b"\nAbandoned; the output may be incomplete.\n")
+            os._exit(128 + number)
+        interrupted.append(number)
+        engine.stop.request()
+
+    def tick() -> None:
+        show(*engine.progress())
+        if interrupted:
+            interrupted.append(0)
+            if len(interrupted) == 10:
+                tell("Writing what is still on its way. Press Ctrl-C again to abandon it.")
+
+    interrupted: list[int] = []
+    try:
+        with _handling(interrupt), progress("Running") as show:
+            summary = run_to_end(engine, tick=tick)
+    except (RunError, InputError):
+        if engine.started:
+            tell(engine.summary())
+        raise
+    tell(summary)
+    return summary
+
+
+@contextlib.contextmanager
+def _handling(handler: Callable[[int, object], None]) -> Iterator[None]:
+    numbers = [signal.SIGINT, signal.SIGTERM] if threading.current_thread() is threading.main_thread() else []
+    before = {number: signal.signal(number, handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, old in before.items():
+            signal.signal(number, old)

@@ -1,0 +1,79 @@
+"""The source that lets one graph take a recording, or run on the simulator when it is given none."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import Field
+
+import myograph
+
+
+class Auto(myograph.Source):
+    """A recording if `from` names one, and simulated signals if it is not set.
+
+    Its outputs are those of `file` and `simulator`: the signal, `labels` and `events`.
+    """
+
+    class Params(myograph.Params):
+        origin: Any = Field(default=None, alias="from")
+        """The path of a recording, or any source node as a mapping, such as {type: file, path: a.csv}."""
+        rate: myograph.Rate | None = None
+        """Samples per second, if the recording does not say."""
+        channels: myograph.Channels | None = None
+        """The channels of the recording to use; by default all."""
+        label_column: int | str | None = None
+        """The recording's column of labels: its name, or its position from 1."""
+        paced: bool = False
+        """Deliver samples in real time, as a device would."""
+        simulate: dict[str, Any] = {}
+        """The parameters of the `simulator` that stands in when there is no recording."""
+
+    examples = [{"simulate": {"scenario": "gestures", "channels": 8}}]
+
+    def setup(self) -> Any:
+        kind, params = self._choose()
+        try:
+            source = self.context.node(kind, **params)
+            if not isinstance(source, myograph.Source):
+                raise myograph.ParamError("from", f"'{kind}' is not a source; see 'myograph nodes'")
+            described = source.setup()
+        except myograph.ParamError as error:
+            if error.param != "path":
+                raise
+            raise myograph.ParamError("from", str(error).replace("path is", "the input is", 1)) from error
+        self._source = source
+        self.live, self.paced, self.duration = source.live, source.paced, source.duration
+        ports = described if isinstance(described, dict) else {"signal": described}
+        absent = {"labels": myograph.Events(), "events": myograph.Events(durations=True)}
+        return ports | {port: stream for port, stream in absent.items() if port not in ports}
+
+    def open(self) -> None:
+        self._source.open()
+
+    def read(self) -> Iterator[Any]:
+        return self._source.read()
+
+    def close(self) -> None:
+        self._source.close()
+
+    def _choose(self) -> tuple[str, dict[str, Any]]:
+        origin = self.params.origin
+        given = self.params.model_dump(exclude_defaults=True, exclude={"origin", "simulate"})
+        if origin is None:
+            for key in ("channels", "label_column"):
+                if key in given:
+                    raise myograph.ParamError(
+                        key, f"{key} is set, but there is no recording; set the input too"
+                    )
+            return "simulator", self.params.simulate | given
+        if not isinstance(origin, dict):
+            return "file", {"path": origin, **given}
+        if "type" not in origin:
+            raise myograph.ParamError(
+                "from", "a source given as a mapping needs a type, as in {type: file, ...}"
+            )
+        if origin["type"] == "simulator":
+            given = self.params.simulate | given
+        return str(origin["type"]), given | {key: value for key, value in origin.items() if key != "type"}
