@@ -6,6 +6,7 @@ instructions for one channel as for hundreds, without the freedom to reorder add
 """
 
 import math
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,18 +18,20 @@ from myograph_plugins.compiled import kernel
 MAV, RMS, WL, ZC, SSC, IEMG, WAMP, MEAN, DAMV, PEAK = range(10)
 VAR, SD, SKEWNESS, KURTOSIS, ACTIVITY, MOBILITY, COMPLEXITY, AR = range(10, 18)
 
-_VALUE, _SIZE, _PRODUCT, _CUBE, _FOURTH, _LARGEST, _STEP, _CROSSING, _TURN, _JUMP = range(10)
+# NumPy integers, because numba compiles a function anew for each Python constant that it is called with.
+_VALUE, _SIZE, _PRODUCT, _CUBE, _FOURTH, _LARGEST, _STEP, _JUMP = cast(list[int], list(np.arange(8)))
+_NO_LAG = cast(int, np.int64(0))
 
 
 @kernel
 def _gather(term: int, x: FloatArray, lag: int, threshold: float, lanes: FloatArray, out: FloatArray) -> None:
-    """Sum a term of each value, and of those ``lag`` and twice ``lag`` after it, by channel into ``out``."""
+    """Sum a term of each value, and of the one ``lag`` after it, by channel into ``out``."""
     width = len(lanes)
-    count = len(x) - (2 * lag if term == _TURN else lag)
+    count = len(x) - lag
     lanes[:] = 0.0
     # Unsigned positions spare the test for negative indices, which would rule out vector instructions.
     for start in range(0, count, width):
-        a, b, c = np.uint64(start), np.uint64(start + lag), np.uint64(start + 2 * lag)
+        a, b = np.uint64(start), np.uint64(start + lag)
         n = np.uint64(min(width, count - start))
         if term == _PRODUCT:
             for j in range(n):
@@ -39,15 +42,6 @@ def _gather(term: int, x: FloatArray, lag: int, threshold: float, lanes: FloatAr
         elif term == _STEP:
             for j in range(n):
                 lanes[j] += abs(x[b + j] - x[a + j])
-        elif term == _CROSSING:
-            for j in range(n):
-                crosses = (x[a + j] * x[b + j] < 0) & (abs(x[b + j] - x[a + j]) >= threshold)
-                lanes[j] += 1.0 if crosses else 0.0
-        elif term == _TURN:
-            for j in range(n):
-                rise, fall = x[b + j] - x[a + j], x[b + j] - x[c + j]
-                turns = (rise * fall > 0) & ((abs(rise) >= threshold) | (abs(fall) >= threshold))
-                lanes[j] += 1.0 if turns else 0.0
         elif term == _JUMP:
             for j in range(n):
                 step = abs(x[b + j] - x[a + j])
@@ -74,6 +68,48 @@ def _gather(term: int, x: FloatArray, lag: int, threshold: float, lanes: FloatAr
 
 
 @kernel
+def _hudgins(x: FloatArray, threshold: float, lanes: FloatArray, values: FloatArray) -> None:
+    """Gather the sums behind mav, wl, zc and ssc in one loop, which shares their loads and differences."""
+    channels, width = values.shape[1], lanes.shape[1]
+    sizes, steps, crossings, turns = lanes[0], lanes[1], lanes[2], lanes[3]
+    for j in range(width):
+        sizes[j] = steps[j] = crossings[j] = turns[j] = 0.0
+    count = len(x) - 2 * channels
+    for start in range(0, count, width):
+        a, b, c = np.uint64(start), np.uint64(start + channels), np.uint64(start + 2 * channels)
+        for j in range(np.uint64(min(width, count - start))):
+            before, here, after = x[a + j], x[b + j], x[c + j]
+            rise, fall = here - before, here - after
+            large = abs(rise) >= threshold
+            sizes[j] += abs(before)
+            steps[j] += abs(rise)
+            crossings[j] += 1.0 if (before * here < 0) & large else 0.0
+            turns[j] += 1.0 if (rise * fall > 0) & (large | (abs(fall) >= threshold)) else 0.0
+    while width > channels:
+        width //= 2
+        half = np.uint64(width)
+        for j in range(half):
+            sizes[j] += sizes[half + j]
+            steps[j] += steps[half + j]
+            crossings[j] += crossings[half + j]
+            turns[j] += turns[half + j]
+    for j in range(channels):
+        before, here = x[count + j], x[count + channels + j]
+        values[IEMG, j] = sizes[j] + abs(before) + abs(here)
+        values[WL, j] = steps[j] + abs(here - before)
+        values[ZC, j] = crossings[j] + (before * here < 0 and abs(here - before) >= threshold)
+        values[SSC, j] = turns[j]
+
+
+@kernel
+def _lane_count(size: int, channels: int) -> int:
+    width = channels
+    while width < (128 if size * channels >= 2048 else 32):
+        width *= 2
+    return width
+
+
+@kernel
 def _subtract(x: FloatArray, levels: FloatArray, lanes: FloatArray) -> None:
     """Take each channel's level off its values."""
     for start in range(0, len(lanes), len(levels)):
@@ -90,16 +126,25 @@ def _centre(x: FloatArray, lanes: FloatArray, variance: FloatArray) -> None:
     """Take off the mean and find the variance. The first sample goes first, so flat input ends as exact zeros."""
     channels = len(variance)
     _subtract(x, x[:channels], lanes)
-    _gather(_VALUE, x, 0, 0.0, lanes, variance)
-    variance /= len(x) // channels
+    _gather(_VALUE, x, _NO_LAG, 0.0, lanes, variance)
+    for c in range(channels):
+        variance[c] /= len(x) // channels
     _subtract(x, variance, lanes)
-    _gather(_PRODUCT, x, 0, 0.0, lanes, variance)
-    variance /= len(x) // channels
+    _gather(_PRODUCT, x, _NO_LAG, 0.0, lanes, variance)
+    for c in range(channels):
+        variance[c] /= len(x) // channels
 
 
 @kernel
 def _ratio(above: float, below: float) -> float:
     return above / below if below > 0 else 0.0
+
+
+@kernel
+def _finish(value: float, floor: float, witness: float) -> float:
+    if not math.isfinite(witness):
+        return math.nan
+    return math.log(max(value, floor)) if floor > 0 else value
 
 
 @kernel
@@ -125,9 +170,9 @@ def _about_mean(x: FloatArray, wanted: NDArray[np.bool_], lanes: FloatArray, val
     size, variance = len(x) // channels, values[ACTIVITY]
     _centre(x, lanes, variance)
     if wanted[SKEWNESS]:
-        _gather(_CUBE, x, 0, 0.0, lanes, values[SKEWNESS])
+        _gather(_CUBE, x, _NO_LAG, 0.0, lanes, values[SKEWNESS])
     if wanted[KURTOSIS]:
-        _gather(_FOURTH, x, 0, 0.0, lanes, values[KURTOSIS])
+        _gather(_FOURTH, x, _NO_LAG, 0.0, lanes, values[KURTOSIS])
     if order:
         covariances = np.empty((order, channels))
         for k in range(order):
@@ -154,50 +199,63 @@ def _about_mean(x: FloatArray, wanted: NDArray[np.bool_], lanes: FloatArray, val
 def slide(
     samples: FloatArray, size: int, hop: int, codes: NDArray[np.int64], floors: FloatArray, threshold: float
 ) -> FloatArray:
-    """The features ``codes`` of each window. Where ``floors`` is above 0, the feature is given as a logarithm."""
-    channels, flat, last = samples.shape[1], samples.reshape(-1), codes.max()
+    """Each window's features, as logarithms where ``floors`` is above 0. `slide_centred` adds those from ``VAR``."""
+    channels, flat = samples.shape[1], samples.reshape(-1)
     out = np.empty((max(0, (len(samples) - size) // hop + 1), channels, len(codes)))
-    values = np.zeros((max(AR, last + 1), channels))
-    wanted = np.zeros(len(values), np.bool_)
+    values, rows = np.empty((VAR, channels)), np.empty((4, _lane_count(size, channels)))
+    lanes, wanted = rows[0], 0
     for code in codes:
-        wanted[code] = True
-    width = channels
-    while width < (128 if size * channels >= 2048 else 32):
-        width *= 2
-    lanes, copy = np.empty(width), np.empty(size * channels if last >= VAR else 0)
+        wanted |= 1 << code if code < VAR else 0
+    if not wanted:
+        return out
     # One of these two sums is always taken, to show whether the window is finite.
-    witness = RMS if wanted[RMS] else IEMG
+    witness = RMS if wanted & 1 << RMS else IEMG
 
     for window in range(len(out)):
         x = flat[window * hop * channels : (window * hop + size) * channels]
-        if wanted[RMS]:
-            _gather(_PRODUCT, x, 0, 0.0, lanes, values[RMS])
-        if wanted[MAV] or wanted[IEMG] or witness == IEMG:
-            _gather(_SIZE, x, 0, 0.0, lanes, values[IEMG])
-        if wanted[WL] or wanted[DAMV]:
-            _gather(_STEP, x, channels, 0.0, lanes, values[WL])
-        for feature, term in ((ZC, _CROSSING), (SSC, _TURN), (WAMP, _JUMP)):
-            if wanted[feature]:
-                _gather(term, x, channels, threshold, lanes, values[feature])
-        for feature, term in ((MEAN, _VALUE), (PEAK, _LARGEST)):
-            if wanted[feature]:
-                _gather(term, x, 0, 0.0, lanes, values[feature])
-        if last >= VAR:
-            for j in range(len(x)):
-                copy[j] = x[j]
-            _about_mean(copy, wanted, lanes, values)
-        for c in range(channels):
-            finite = math.isfinite(values[witness, c])
-            for f in range(len(codes)):
-                code = codes[f]
-                value = values[IEMG if code == MAV else WL if code == DAMV else code, c]
-                if code == RMS:
-                    value = math.sqrt(value / size)
-                elif code in (MAV, MEAN):
-                    value /= size
-                elif code == DAMV:
-                    value /= size - 1
-                if floors[f] > 0:
-                    value = math.log(max(value, floors[f]))
-                out[window, c, f] = value if finite else np.nan
+        if wanted & (1 << ZC | 1 << SSC):
+            _hudgins(x, threshold, rows, values)
+        else:
+            if wanted & (1 << MAV | 1 << IEMG) or witness == IEMG:
+                _gather(_SIZE, x, _NO_LAG, 0.0, lanes, values[IEMG])
+            if wanted & (1 << WL | 1 << DAMV):
+                _gather(_STEP, x, channels, 0.0, lanes, values[WL])
+        if wanted & 1 << WAMP:
+            _gather(_JUMP, x, channels, threshold, lanes, values[WAMP])
+        for feature, term in ((RMS, _PRODUCT), (MEAN, _VALUE), (PEAK, _LARGEST)):
+            if wanted & 1 << feature:
+                _gather(term, x, _NO_LAG, 0.0, lanes, values[feature])
+        for f in range(len(codes)):
+            code = codes[f]
+            if code >= VAR:
+                continue
+            source = IEMG if code == MAV else WL if code == DAMV else code
+            divisor = size - 1 if code == DAMV else size if code in (MAV, RMS, MEAN) else 1
+            for c in range(channels):
+                value = values[source, c] / divisor
+                value = math.sqrt(value) if code == RMS else value
+                out[window, c, f] = _finish(value, floors[f], values[witness, c])
     return out
+
+
+@kernel
+def slide_centred(
+    samples: FloatArray, size: int, hop: int, codes: NDArray[np.int64], floors: FloatArray, out: FloatArray
+) -> None:
+    """Fill in the features from ``VAR`` on. They stand apart so that only those who ask wait for their compiling."""
+    channels, flat, count = samples.shape[1], samples.reshape(-1), AR
+    for code in codes:
+        count = max(count, code + 1)
+    values, wanted = np.zeros((count, channels)), np.zeros(count, np.bool_)
+    for code in codes:
+        wanted[code] = True
+    lanes, copy = np.empty(_lane_count(size, channels)), np.empty(size * channels)
+    for window in range(len(out)):
+        x = flat[window * hop * channels :]
+        for j in range(len(copy)):
+            copy[j] = x[j]
+        _about_mean(copy, wanted, lanes, values)
+        for f in range(len(codes)):
+            if codes[f] >= VAR:
+                for c in range(channels):
+                    out[window, c, f] = _finish(values[codes[f], c], floors[f], values[ACTIVITY, c])

@@ -1,6 +1,6 @@
 """Features of a window's waveform: amplitude, counts, moments and autoregressive coefficients."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,21 @@ class _Selection:
         self.codes = np.array([list(least).index(name) for name in self.names], np.int64)
         self.floors = np.array([LOG_FLOOR if log and name in _AMPLITUDES else 0.0 for name in self.names])
 
+    def slider(self, size: int, hop: int, threshold: float) -> Callable[[FloatArray], FloatArray]:
+        """A function from ``(time, channel)`` samples to the features of all their windows."""
+        from myograph_plugins.features._time_kernel import VAR, slide, slide_centred
+
+        codes, floors = self.codes, self.floors
+        centred = bool(codes.max() >= VAR)
+
+        def compute(samples: FloatArray) -> FloatArray:
+            values = slide(samples, size, hop, codes, floors, threshold)
+            if centred:
+                slide_centred(samples, size, hop, codes, floors, values)
+            return values
+
+        return compute
+
 
 def time_features(
     windows: ArrayLike,
@@ -59,8 +74,6 @@ def time_features(
 
     A 1-D array is a single window, and gives one value per feature.
     """
-    from myograph_plugins.features._time_kernel import slide
-
     if not 1 <= ar_order <= _MAX_AR_ORDER:
         raise myograph.InputError(f"ar_order is {ar_order}; it must be from 1 to {_MAX_AR_ORDER}")
     if not threshold >= 0:
@@ -68,7 +81,7 @@ def time_features(
     data = as_windows(windows)
     _, size, channels = data.shape
     chosen = _Selection(features, size, ar_order, log)
-    values = slide(data.reshape(-1, channels), size, size, chosen.codes, chosen.floors, float(threshold))
+    values = chosen.slider(size, size, float(threshold))(data.reshape(-1, channels))
     return values[0, 0] if np.ndim(windows) == 1 else values
 
 
@@ -131,12 +144,8 @@ class TimeFeatures(myograph.Windowed):
         return {"axes": [myograph.Axis("feature", names)], "units": signal.units if keeps_unit else ""}
 
     def open(self) -> None:
-        from myograph_plugins.features._time_kernel import slide
-
-        self._slide = slide
-        windower, chosen = self.windower, self._chosen
-        self._settings = (windower.size, windower.hop, chosen.codes, chosen.floors, self.params.threshold)
-        self.compute_all(myograph.Chunk(np.empty((0, 1)), 0).data)
+        self._slide = self._chosen.slider(self.windower.size, self.windower.hop, self.params.threshold)
+        self._slide(myograph.Chunk(np.empty((0, 1)), 0).data)
 
     def compute_all(self, samples: FloatArray) -> FloatArray:
-        return self._slide(samples, *self._settings)
+        return self._slide(samples)

@@ -1,0 +1,98 @@
+"""How channels vary together."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+import myograph
+from myograph import FloatArray
+from myograph_plugins.features._inputs import LOG_FLOOR, as_windows, centred, require_plain, require_size
+
+__all__ = ["Covariance", "covariance"]
+
+_LOG_SHRINKAGE = 1e-3
+_RESOLVED = 1e-12  # eigenvalues below this share of the largest are mostly rounding error
+_MAX_CHANNELS = 1024
+
+
+def _logarithm(matrices: FloatArray) -> FloatArray:
+    values, vectors = np.linalg.eigh(matrices)
+    values = np.maximum(values, np.maximum(_RESOLVED * values[:, -1:], LOG_FLOOR))
+    return np.asarray((vectors * np.log(values)[:, None]) @ vectors.mT)
+
+
+def covariance(
+    windows: ArrayLike, *, correlation: bool = False, log: bool = False, shrinkage: float | None = None
+) -> FloatArray:
+    """Turn ``(window, time, channel)`` into ``(window, channel, channel)``, as defined in `Covariance`."""
+    if shrinkage is None:
+        shrinkage = _LOG_SHRINKAGE if log else 0.0
+    if not 0 <= shrinkage <= 1:
+        raise myograph.InputError(f"shrinkage is {shrinkage}; it must be from 0 to 1")
+    data = as_windows(windows)
+    require_size(data.shape[1], 2, "a covariance")
+    data, own = centred(data, 1), np.arange(data.shape[2])
+    with np.errstate(invalid="ignore", over="ignore"):
+        matrices: FloatArray = data.mT @ data / (data.shape[1] - 1)
+    # With its row and column at zero, a spoilt channel has no part in the logarithm of the others.
+    sound = np.isfinite(matrices[:, own, own])
+    spoilt = ~(sound[:, :, None] & sound[:, None])
+    matrices[spoilt] = 0.0
+    if correlation:
+        deviations = np.sqrt(matrices[:, own, own])
+        deviations[deviations == 0] = 1.0
+        matrices = np.clip(matrices / (deviations[:, :, None] * deviations[:, None]), -1.0, 1.0)
+        matrices[:, own, own] = sound
+    if shrinkage:
+        level = matrices[:, own, own].sum(axis=1) / np.maximum(1, sound.sum(axis=1))
+        matrices *= 1 - shrinkage
+        matrices[:, own, own] += shrinkage * level[:, None]
+    if log:
+        matrices = _logarithm(matrices)
+    matrices[spoilt] = np.nan
+    return matrices
+
+
+class Covariance(myograph.Windowed):
+    """Give the covariance or correlation matrix of the channels in each window, as (time, channel, feature).
+
+    The features are named after the channels. For N samples, C[a, b] is the sum of (a - mean a)(b - mean b) over
+    N - 1, in the square of the signal's unit. Correlation divides it by both standard deviations. Shrinkage s then
+    gives (1 - s) C + s v I, where v is the mean of the diagonal.
+
+    `log` takes the matrix logarithm of the result. These log-Euclidean features (Arsigny 2006) suit a classifier
+    better than C itself, and a change of unit only adds a constant to their diagonal. Eigenvalues are first raised
+    to at least 1e-12 of the largest, and to at least 1e-30.
+
+    Flat and dead channels give finite values: their correlation is 0 with others and 1 with themselves. A NaN or
+    infinity makes that channel's row and column NaN for that window, and the rest is as if the channel were not
+    there. No window spans a gap.
+    """
+
+    class Params(myograph.Windowed.Params):
+        correlation: bool = False
+        """Whether to give correlations, which ignore each channel's amplitude."""
+        log: bool = False
+        """Whether to give the matrix logarithm."""
+        shrinkage: float | None = Field(None, ge=0, le=1)
+        """How far to move the matrix towards a multiple of the identity. By default 0.001 with log, else 0."""
+
+    examples = [
+        {"window": "260ms", "hop": "25ms", "log": True},
+        {"window": "500ms", "correlation": True},
+    ]
+
+    def describe(self, signal: myograph.Signal) -> dict[str, Any]:
+        require_plain(signal)
+        require_size(self.windower.size, 2, "a covariance")
+        if len(signal.channels) > _MAX_CHANNELS:
+            raise myograph.InputError(
+                f"it takes up to {_MAX_CHANNELS} channels, not {len(signal.channels)}; select some of them first"
+            )
+        return {"axes": [myograph.Axis("feature", signal.channels)], "units": ""}
+
+    def compute(self, windows: FloatArray) -> FloatArray:
+        params = self.params
+        return covariance(windows, correlation=params.correlation, log=params.log, shrinkage=params.shrinkage)
