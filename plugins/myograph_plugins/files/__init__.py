@@ -9,6 +9,7 @@ def myograph_nodes() -> dict[str, str]:
 @myograph.hookimpl
 def myograph_readers() -> dict[str, str]:
     return {
+        "edf": "myograph_plugins.files.edf:EdfReader",
         "npy": "myograph_plugins.files.npy:NpyReader",
         "text": "myograph_plugins.files.text:TextReader",
     }

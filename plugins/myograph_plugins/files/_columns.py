@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -97,7 +98,19 @@ def assign_columns(reader: Reader, layout: Layout, rows: list[list[str]]) -> Col
             f"{reader.path}: no column of samples found; each channel needs one of numbers"
         )
     check_channel_count(len(channels), reader.path)
+    _require_one_rate(reader, layout, clocks)
     return Columns(channels, label, min(clocks, key=lambda t: (t.counter, not t.clock.exact), default=None))
+
+
+def _require_one_rate(reader: Reader, layout: Layout, clocks: list[Timing]) -> None:
+    rates = [timing.rate for timing in clocks if timing.rate and timing.clock.exact]
+    stated = [re.fullmatch(r"(\d+\.?\d*) Hz", heading.text) for heading in layout.headings]
+    rates += [float(match[1]) for match in stated if match]
+    if rates and max(rates) > 1.05 * min(rates):
+        raise myograph.InputError(
+            f"{reader.path}: it has columns at {max(rates):g} Hz and at {min(rates):g} Hz; "
+            "export those of each rate to a file of their own"
+        )
 
 
 def _label_column(reader: Reader, layout: Layout) -> int | None:

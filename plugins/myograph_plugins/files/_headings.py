@@ -26,7 +26,7 @@ _COUNTER = re.compile(
     r"|index|idx|i|n|no|nr|#|№|n?seq|sequence|count|counter|unnamed: 0"
 )
 _UNIT = re.compile(
-    r"[numkμмк]{0,2}(?:v|volts?|n|nm|n m|g|a|pa|hz|m|ohm|в)|deg(?:rees)?(?:/s)?|rad(?:/s)?|°(?:/s|c)?"  # noqa: RUF001
+    r"[numkμмк]{0,2}(?:v|volts?|n|nm|n m|g|a|pa|hz|m|ohm|в)|deg(?:rees)?(?:/s)?|rad(?:/s)?|°(?:/s|c)?"
     r"|m/s\^?[2²]?|%(?: ?mvc)?|a ?u|adc|counts?|bits?|samples?|-"
 )
 _RATE = re.compile(

@@ -1,0 +1,196 @@
+"""EDF and EDF+ (https://www.edfplus.info/specs/), decoded by edfio a few records at a time."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import myograph
+from myograph_plugins.files.reader import Block, Reader, Stream, check_channel_count, distinct
+
+if TYPE_CHECKING:
+    import edfio
+
+__all__ = ["EdfReader"]
+
+_PART = 256
+"""The header has one part of this many bytes for the file, and as many again for each signal."""
+
+_RECORDS, _SIGNALS = slice(236, 244), slice(252, 256)
+_BLOCK_BYTES = 1 << 20
+_MAX_RECORD_BYTES = 1 << 27
+_ONSET = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)[\x14\x15]")
+# edfio has no error of its own for a damaged file.
+_DAMAGE = (ValueError, ArithmeticError, LookupError)
+
+
+class EdfReader(Reader):
+    """Channels of one rate make one stream, named like ``2000Hz``. The one with the most values comes first."""
+
+    suffixes = (".edf",)
+
+    @classmethod
+    def recognises(cls, path: Path, head: bytes) -> bool:
+        dated = re.match(rb"0 {7}.{160}\d\d.\d\d.\d{4}.\d\d.\d\d", head, re.DOTALL)
+        return bool(dated) or super().recognises(path, head)
+
+    def streams(self) -> dict[str, Stream]:
+        self._read_header()
+        try:
+            return self._describe(next(self._pieces(1))[1])
+        except myograph.InputError:
+            raise
+        except _DAMAGE as error:
+            raise self._damaged(f"its header is damaged ({error})") from error
+
+    def blocks(self, stream: str) -> Iterator[Block]:
+        members, index = self._members[stream], 0
+        for first, piece, onsets in self._pieces():
+            signals = piece.signals
+            data = np.column_stack([signals[at].data for at in members])
+            size = signals[members[0]].samples_per_data_record
+            for record, onset in enumerate(onsets if self._discontinuous else ()):
+                place = round(onset * signals[members[0]].sampling_frequency)
+                if place < index - 1:
+                    raise self._damaged(f"record {first + record + 1} begins before the one before it ends")
+                index = place if place > index + 1 else index  # onsets are rounded
+                yield Block(data[record * size : (record + 1) * size], index)
+                index += size
+            if not self._discontinuous:
+                yield Block(data, first * size)
+        if self._stored < self._declared:
+            raise self._cut()
+
+    def events(self, stream: str) -> Iterator[myograph.Event]:
+        stretch = self._stretch
+        for first, piece, onsets in self._pieces() if self._annotations is not None else ():
+            try:
+                annotations = piece.annotations
+            except _DAMAGE as error:
+                raise self._damaged(f"the annotations from record {first + 1} on are damaged") from error
+            for onset, duration, text in annotations:
+                time = round(onset + onsets[0], 9)  # edfio counts from the first record that it sees
+                yield myograph.Event(time * stretch, text, (duration or 0.0) * stretch)
+
+    def _read_header(self) -> None:
+        """Check the declared sizes against the file before anything is read on their word."""
+        with self.path.open("rb") as file:
+            header = file.read(_PART)
+            try:
+                count, self._declared = int(header[_SIGNALS]), int(header[_RECORDS])
+                check_channel_count(count, self.path)
+                self._header = header = header + file.read(max(0, count) * _PART)
+                sizes = [2 * int(header[_PART + 216 * count + 8 * at :][:8]) for at in range(count)]
+                sound = header[:1] == b"0" and len(header) == int(header[184:192]) and min(sizes) > 0
+            except myograph.InputError:
+                raise
+            except ValueError:
+                sound = False
+        if not sound or len(header) != _PART * (count + 1):
+            raise self._damaged("not an EDF file, or its header is cut or damaged")
+        self._record = sum(sizes)
+        if self._record > _MAX_RECORD_BYTES:
+            raise self._damaged(
+                f"it declares records of {self._record:,} bytes; the limit is {_MAX_RECORD_BYTES:,}"
+            )
+        labels = [header[_PART + 16 * at :][:16].strip() for at in range(count)]
+        self._annotations = (
+            sum(sizes[: labels.index(b"EDF Annotations")]) if b"EDF Annotations" in labels else None
+        )
+        self._discontinuous = header[192:197] == b"EDF+D" and self._annotations is not None
+        self._stored = (self.path.stat().st_size - len(header)) // self._record
+        if not self._stored:
+            raise self._cut()
+        if self._stored < self._declared:
+            self.warn(str(self._cut()))
+        elif self._stored > self._declared:
+            self.warn(
+                f"{self.path}: the header declares {self._declared} records, as if the recording had not been "
+                f"closed; reading the {self._stored} whole ones in the file"
+            )
+
+    def _describe(self, piece: edfio.Edf) -> dict[str, Stream]:
+        signals = piece.signals
+        by_size: dict[int, list[int]] = {}
+        for at, signal in enumerate(signals):
+            span = (signal.physical_max - signal.physical_min) * (signal.digital_max - signal.digital_min)
+            if not span or not math.isfinite(span):
+                raise self._damaged(f"channel '{signal.label}' has an empty range, so it cannot be scaled")
+            by_size.setdefault(signal.samples_per_data_record, []).append(at)
+        names = distinct(signal.label.strip().rstrip(". \0") for signal in signals)
+        sizes = sorted(by_size, key=lambda size: (size * len(by_size[size]), size), reverse=True)
+        rates = [signals[by_size[size][0]].sampling_frequency for size in sizes]
+        if not rates:
+            raise myograph.InputError(
+                f"{self.path}: it holds annotations only; name the file with the signals"
+            )
+        if not 0 < rates[0] < math.inf:
+            raise self._damaged("its header gives the records no length")
+        self._stretch = self._settle_stretch(rates)
+        self._members = {f"{rate:.9g}Hz": by_size[size] for size, rate in zip(sizes, rates, strict=True)}
+        streams = {}
+        for (name, members), size, rate in zip(self._members.items(), sizes, rates, strict=True):
+            units = [signals[at].physical_dimension.strip(" \0") for at in members]
+            described = myograph.Signal(round(rate / self._stretch, 10), [names[at] for at in members], units)
+            streams[name] = Stream(described, size * self._stored)
+        return streams
+
+    def _settle_stretch(self, rates: list[float]) -> float:
+        """By how much a given rate stretches time. It is the main stream's, unless it is another's own."""
+        own = next((rate for rate in rates if math.isclose(rate, self.rate or 0, rel_tol=1e-3)), rates[0])
+        return own / self.settle_rate(own)
+
+    def _pieces(self, records: int | None = None) -> Iterator[tuple[int, edfio.Edf, list[float]]]:
+        """Runs of records, each as a small EDF file, with its first record's number and all their onsets.
+
+        edfio maps a whole file, and every page that was read would then count towards the memory in use.
+        """
+        import edfio
+
+        step = records or max(1, _BLOCK_BYTES // self._record)
+        origin = None
+        with self.path.open("rb") as file:
+            file.seek(len(self._header))
+            for first in range(0, self._stored, step):
+                count = min(step, self._stored - first)
+                header, body = bytearray(self._header), file.read(count * self._record)
+                header[_RECORDS] = b"%-8d" % count
+                onsets = self._onsets(body, first, count if self._discontinuous else 1)
+                origin = onsets[0] if origin is None else origin
+                piece = edfio.read_edf(bytes(header) + body, header_encoding=self._header_encoding())
+                yield first, piece, [onset - origin for onset in onsets]
+
+    def _onsets(self, body: bytes, first: int, count: int) -> list[float]:
+        if self._annotations is None:
+            return [0.0]
+        onsets = []
+        for record, at in zip(range(count), itertools.count(self._annotations, self._record)):
+            if not (match := _ONSET.match(body, at)):
+                raise self._damaged(f"record {first + record + 1} does not say when it begins")
+            onsets.append(float(match[1]))
+        return onsets
+
+    def _header_encoding(self) -> str:
+        """The standard asks for ASCII, but many recorders write µV or a name in their own alphabet."""
+        encoding = self.encoding or myograph.guess_encoding(self._header)
+        try:
+            b"0".decode(encoding)
+        except (LookupError, UnicodeError) as error:
+            raise myograph.ParamError(
+                "encoding", f"'{encoding}' is no encoding for EDF; try cp1252"
+            ) from error
+        return encoding
+
+    def _damaged(self, what: str) -> myograph.InputError:
+        return myograph.InputError(f"{self.path}: {what}; copy or export it again")
+
+    def _cut(self) -> myograph.InputError:
+        return self._damaged(
+            f"the file is cut: it holds {self._stored} of the {self._declared} records that its header declares"
+        )
