@@ -13,52 +13,113 @@ from numpy.typing import NDArray
 from myograph import FloatArray
 from myograph_plugins.compiled import kernel
 
-_LANES = 128
+_LANES = 64
+_FEW = 256  # below this many values, clearing and folding the lanes costs more than they save
 
 
 @kernel
 def _add_distances(
-    x: FloatArray,
-    begin: int,
-    end: int,
-    k: int,
-    channels: int,
-    origin: int,
-    lanes: FloatArray,
-    sums: FloatArray,
+    x: FloatArray, start: int, stop: int, lag: int, place: int, lanes: FloatArray, sums: FloatArray, base: int
 ) -> None:
-    """Add the distances from samples ``begin`` to ``end`` to ``sums``, by ``(origin + i) % k`` and channel."""
-    period = k * channels
-    start, stop = begin * channels, end * channels
-    place = (origin + begin) % k * channels
-    # Unsigned positions spare the test for negative indices, which would rule out vector instructions.
-    lag = np.uint64(period)
-    if stop - start < 2 * _LANES:
-        for first in range(start, min(stop, start + period)):
-            total, i = 0.0, np.uint64(first)
-            while i < np.uint64(stop):
-                total += abs(x[i + lag] - x[i])
-                i += lag
-            sums[place] += total
-            place = place + 1 if place + 1 < period else 0
-        return
-    width = period
+    """Add the distances from ``x[start:stop]`` to the ``lag`` sums from ``base`` on, in turn from ``place``."""
+    width = lag
     while width < _LANES:
         width *= 2
     for j in range(width):
         lanes[j] = 0.0
-    for row in range(start, stop, width):
-        a = np.uint64(row)
-        for j in range(np.uint64(min(width, stop - row))):
-            lanes[j] += abs(x[a + lag + j] - x[a + j])
-    while width > period:
+    # Unsigned positions spare the test for negative indices, which would rule out vector instructions.
+    n, k = np.uint64(width), np.uint64(lag)
+    while start + 4 * width <= stop:
+        a = np.uint64(start)
+        for j in range(n):
+            p = a + j
+            q, r, s = p + n, p + n + n, p + n + n + n
+            first = abs(x[p + k] - x[p]) + abs(x[q + k] - x[q])
+            lanes[j] += first + (abs(x[r + k] - x[r]) + abs(x[s + k] - x[s]))
+        start += 4 * width
+    while start < stop:
+        a = np.uint64(start)
+        for j in range(np.uint64(min(width, stop - start))):
+            lanes[j] += abs(x[a + k + j] - x[a + j])
+        start += width
+    while width > lag:
         width //= 2
         half = np.uint64(width)
         for j in range(half):
             lanes[j] += lanes[half + j]
-    for j in range(period):
-        sums[place] += lanes[j]
-        place = place + 1 if place + 1 < period else 0
+    for j in range(lag):
+        sums[np.uint64(base + place)] += lanes[j]
+        place = place + 1 if place + 1 < lag else 0
+
+
+@kernel
+def _add_stretch(
+    x: FloatArray,
+    begin: int,
+    end: int,
+    origin: int,
+    channels: int,
+    kmax: int,
+    lanes: FloatArray,
+    sums: FloatArray,
+) -> None:
+    """Add the distances that start at samples ``begin`` to ``end``, by k, ``(origin + i) % k`` and channel."""
+    start, stop, base = begin * channels, end * channels, 0
+    for k in range(1, kmax + 1):
+        lag, place = k * channels, (origin + begin) % k * channels
+        if stop - start >= _FEW:
+            _add_distances(x, start, stop, lag, place, lanes, sums, base)
+        else:
+            step = np.uint64(lag)
+            for first in range(start, min(stop, start + lag)):
+                total, i = 0.0, np.uint64(first)
+                while i < np.uint64(stop):
+                    total += abs(x[i + step] - x[i])
+                    i += step
+                sums[np.uint64(base + place)] += total
+                place = place + 1 if place + 1 < lag else 0
+        base += lag
+
+
+@kernel
+def _fit(x: FloatArray, first: int, sums: FloatArray, weights: FloatArray, out: FloatArray) -> None:
+    """Find the dimensions of the window ``x`` at sample ``first``. ``sums`` lacks its last ``kmax`` samples."""
+    channels, kmax, base = len(out), len(weights), 0
+    size = len(x) // channels
+    for c in range(channels):
+        out[c] = 0.0
+    for k in range(1, kmax + 1):
+        lag, phase = k * channels, first % k
+        # The first curves, as many as `longer`, have one step more than the others.
+        steps, longer = divmod(size - k, k)
+        end = phase + longer
+        place = (end if end < k else end - k) * channels
+        for i in range(len(x) - lag - 1, len(x) - kmax * channels - 1, -1):
+            place = (place if place else lag) - 1
+            sums[np.uint64(base + place)] += abs(x[np.uint64(i + lag)] - x[np.uint64(i)])
+        for c in range(channels):
+            of_longer = of_others = 0.0
+            for m in range(k):
+                total = sums[np.uint64(base + (phase + m if phase + m < k else phase + m - k) * channels + c)]
+                of_longer += total if m < longer else 0.0
+                of_others += 0.0 if m < longer else total
+            length = (of_longer / (steps + 1) + of_others / steps) * (size - 1) / (k * k * k)
+            out[c] += weights[k - 1] * (math.log(length) if 0 < length < math.inf else math.nan)
+        base += lag
+
+
+@kernel
+def _slope_weights(kmax: int) -> FloatArray:
+    """What to weigh each ln L(k) by, for their sum to be the least-squares slope against ln(1/k)."""
+    weights, mean, spread = np.empty(kmax), 0.0, 0.0
+    for k in range(kmax):
+        weights[k] = -math.log(k + 1)
+        mean += weights[k] / kmax
+    for k in range(kmax):
+        spread += (weights[k] - mean) ** 2
+    for k in range(kmax):
+        weights[k] = (weights[k] - mean) / spread
+    return weights
 
 
 @kernel
@@ -73,49 +134,32 @@ def slide(
 ) -> FloatArray:
     """The dimension of each window, of which the first is window ``number`` of its signal.
 
-    ``kept`` has a row of sums for each hop that a window shares, or none, and ``tags`` says which hop it holds.
+    ``kept`` is empty, or has a row of sums for each hop that a window reaches into. The last of those hops is
+    covered in part, and the next window completes it. A row's tag is twice its hop's number, plus 1 once complete.
     """
     channels, x = samples.shape[1], samples.reshape(-1)
     out = np.empty((max(0, (len(samples) - size) // hop + 1), channels))
-    sums = np.empty(kmax * (kmax + 1) // 2 * channels)
-    lanes = np.empty(max(2 * _LANES, kmax * channels))
-    weights, mean, spread = np.empty(kmax), 0.0, 0.0
-    for k in range(kmax):
-        weights[k] = -math.log(k + 1)
-        mean += weights[k] / kmax
-    for k in range(kmax):
-        weights[k] -= mean
-        spread += weights[k] ** 2
-
-    origin, shared = number * hop, len(kept)
+    sums, lanes = np.empty(kmax * (kmax + 1) // 2 * channels), np.empty(max(2 * _LANES, kmax * channels))
+    weights, origin, part = _slope_weights(kmax), number * hop, (size - kmax) % hop
     for window in range(len(out)):
         begin = window * hop
-        sums[:] = 0.0
-        row = (number + window) % max(1, shared)
-        for block in range(window, window + shared):
-            held = kept[row]
-            if tags[row] != number + block:
-                tags[row] = number + block
-                held[:] = 0.0
-                for k in range(1, kmax + 1):
-                    own = held[k * (k - 1) // 2 * channels :]
-                    _add_distances(x, block * hop, (block + 1) * hop, k, channels, origin, lanes, own)
+        for j in range(len(sums)):
+            sums[j] = 0.0
+        if not len(kept):
+            _add_stretch(x, begin, begin + size - kmax, origin, channels, kmax, lanes, sums)
+        row = (number + window) % max(1, len(kept))
+        for block in range(window, window + len(kept)):
+            begun, at = 2 * (number + block), block * hop
+            if tags[row] < begun:
+                tags[row] = begun
+                for j in range(len(sums)):
+                    kept[row, j] = 0.0
+                _add_stretch(x, at, at + part, origin, channels, kmax, lanes, kept[row])
+            if tags[row] == begun and block < window + len(kept) - 1:
+                tags[row] += 1
+                _add_stretch(x, at + part, at + hop, origin, channels, kmax, lanes, kept[row])
             for j in range(len(sums)):
-                sums[j] += held[j]
-            row = row + 1 if row + 1 < shared else 0
-        out[window] = 0.0
-        for k in range(1, kmax + 1):
-            own = sums[k * (k - 1) // 2 * channels :]
-            _add_distances(x, begin + shared * hop, begin + size - k, k, channels, origin, lanes, own)
-            steps, longer = divmod(size - k, k)
-            phase = (origin + begin) % k
-            for c in range(channels):
-                of_longer = of_others = 0.0
-                for m in range(k):
-                    total = own[(phase + m if phase + m < k else phase + m - k) * channels + c]
-                    of_longer += total if m < longer else 0.0
-                    of_others += 0.0 if m < longer else total
-                length = (of_longer / (steps + 1) + of_others / steps) * (size - 1) / k**3
-                logarithm = math.log(length) if 0 < length < math.inf else math.nan
-                out[window, c] += weights[k - 1] / spread * logarithm
+                sums[j] += kept[row, j]
+            row = row + 1 if row + 1 < len(kept) else 0
+        _fit(x[begin * channels : (begin + size) * channels], origin + begin, sums, weights, out[window])
     return out

@@ -20,6 +20,9 @@ def _store(hops: int, values: int) -> tuple[FloatArray, NDArray[np.int64]]:
     return np.empty((hops, values)), np.full(hops, -1, np.int64)
 
 
+_NO_STORE = _store(0, 0)
+
+
 def higuchi_dimension(windows: ArrayLike, kmax: int = 10) -> FloatArray:
     """Turn ``(window, time, channel)`` into dimensions, ``(window, channel)``, as defined in `Higuchi`.
 
@@ -32,7 +35,7 @@ def higuchi_dimension(windows: ArrayLike, kmax: int = 10) -> FloatArray:
     data = as_windows(windows)
     _, size, channels = data.shape
     require_size(size, 2 * kmax, f"kmax {kmax}")
-    values = slide(data.reshape(-1, channels), size, size, int(kmax), 0, *_store(0, 0))
+    values = slide(data.reshape(-1, channels), size, size, int(kmax), 0, *_NO_STORE)
     return values[0, 0] if np.ndim(windows) == 1 else values
 
 
@@ -67,9 +70,9 @@ class Higuchi(myograph.Windowed):
 
         size, hop, kmax = self.windower.size, self.windower.hop, self.params.kmax
         channels = len(self.windower.output.channels)
-        hops, values = (size - kmax) // hop, kmax * (kmax + 1) // 2 * channels
+        hops, values = (size - kmax) // hop + 1, kmax * (kmax + 1) // 2 * channels
         # Adding up the sums of very short hops takes longer than measuring the window afresh.
-        worthwhile = hops >= 2 and hop >= kmax and hops * values <= _MAX_KEPT_VALUES
+        worthwhile = hops > 1 and hop >= kmax and hops * values <= _MAX_KEPT_VALUES
         self._store = _store(hops if worthwhile else 0, values)
         self._slide, self._settings = slide, (size, hop, kmax)
         slide(Chunk(np.empty((0, 1)), 0).data, *self._settings, 0, *self._store)
