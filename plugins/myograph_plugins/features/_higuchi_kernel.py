@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from myograph import FloatArray
 from myograph_plugins.compiled import kernel
 
-_LANES = 64
+_LANES = 128
 _FEW = 256  # below this many values, clearing and folding the lanes costs more than they save
 
 

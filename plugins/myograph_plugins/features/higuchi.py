@@ -1,5 +1,7 @@
 """Higuchi's fractal dimension."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,13 @@ _MAX_KMAX = 1000
 _MAX_KEPT_VALUES = 2**23
 
 
+@cache
+def _kernel() -> Callable[..., FloatArray]:
+    from myograph_plugins.features._higuchi_kernel import slide
+
+    return slide
+
+
 def _store(hops: int, values: int) -> tuple[FloatArray, NDArray[np.int64]]:
     return np.empty((hops, values)), np.full(hops, -1, np.int64)
 
@@ -28,14 +37,12 @@ def higuchi_dimension(windows: ArrayLike, kmax: int = 10) -> FloatArray:
 
     A 1-D array is a single window, and gives one number.
     """
-    from myograph_plugins.features._higuchi_kernel import slide
-
     if not 2 <= kmax <= _MAX_KMAX:
         raise myograph.InputError(f"kmax is {kmax}; it must be from 2 to {_MAX_KMAX}")
     data = as_windows(windows)
     _, size, channels = data.shape
     require_size(size, 2 * kmax, f"kmax {kmax}")
-    values = slide(data.reshape(-1, channels), size, size, int(kmax), 0, *_NO_STORE)
+    values = _kernel()(data.reshape(-1, channels), size, size, int(kmax), 0, *_NO_STORE)
     return values[0, 0] if np.ndim(windows) == 1 else values
 
 
@@ -66,16 +73,14 @@ class Higuchi(myograph.Windowed):
         return {"units": ""}
 
     def open(self) -> None:
-        from myograph_plugins.features._higuchi_kernel import slide
-
         size, hop, kmax = self.windower.size, self.windower.hop, self.params.kmax
         channels = len(self.windower.output.channels)
         hops, values = (size - kmax) // hop + 1, kmax * (kmax + 1) // 2 * channels
         # Adding up the sums of very short hops takes longer than measuring the window afresh.
         worthwhile = hops > 1 and hop >= kmax and hops * values <= _MAX_KEPT_VALUES
         self._store = _store(hops if worthwhile else 0, values)
-        self._slide, self._settings = slide, (size, hop, kmax)
-        slide(Chunk(np.empty((0, 1)), 0).data, *self._settings, 0, *self._store)
+        self._slide, self._settings = _kernel(), (size, hop, kmax)
+        self._slide(Chunk(np.empty((0, 1)), 0).data, *self._settings, 0, *self._store)
 
     def process(self, chunk: Chunk) -> Chunk | None:
         if (ready := self.windower.push(chunk)) is None:

@@ -1,12 +1,12 @@
 """Features of a window's power spectrum."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 import myograph
 from myograph import FloatArray, ParamError
@@ -27,6 +27,15 @@ _SUMMARIES = (*_FREQUENCIES, "total_power")
 _RHYTHMS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
 _SHORTEST = 4
 _SAME_BIN = 1e-9  # in bins: an edge that lies on a bin on paper may miss it by rounding
+
+
+def _two_edges(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"is {value!r}; give the band's low and high edge in Hz, as in [4, 12]")
+    return value
+
+
+_Band: TypeAlias = Annotated[tuple[float, float], BeforeValidator(_two_edges)]
 
 
 class _Spectrum:
@@ -168,7 +177,7 @@ class SpectralFeatures(myograph.Windowed):
     class Params(myograph.Windowed.Params):
         features: Names | None = None
         """Which features, in order. By default mean_frequency and median_frequency, unless there are bands."""
-        bands: dict[Annotated[str, Field(min_length=1)], tuple[float, float]] = Field({}, max_length=1000)
+        bands: dict[Annotated[str, Field(min_length=1)], _Band] = Field({}, max_length=1000)
         """Bands whose power follows the features, by name with their edges in Hz, as in {tremor: [4, 12]}."""
         low: myograph.Frequency | None = None
         """Where the frequency features and total_power begin. By default at 0 Hz."""

@@ -75,6 +75,7 @@ def test_own_bands_follow_the_features_and_may_redefine_a_rhythm():
         ({"bands": {"emg": [20, 450]}}, "must end by 40 Hz"),
         ({"bands": {"back": [12, 4]}}, "below its high edge"),
         ({"bands": {"thin": [4.2, 4.4]}}, "only every 1 Hz"),
+        ({"bands": {"half": [4]}}, "low and high edge"),
         ({"high": 60}, "below 40 Hz"),
         ({"segment": "2s"}, "from 4 to 80"),
     ],
