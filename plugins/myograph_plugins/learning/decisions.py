@@ -1,0 +1,101 @@
+"""From probabilities to labels: rejection, context and voting. The node and ``evaluate`` share this."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, deque
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+import myograph
+from myograph import FloatArray
+from myograph_plugins.learning.model import Model
+
+UNKNOWN = "unknown"
+
+
+class Decisions(NamedTuple):
+    labels: NDArray[np.object_]
+    confidence: FloatArray
+    reasons: NDArray[np.object_]
+    """Why a label is ``unknown``; empty for any other."""
+
+
+def decide(
+    model: Model,
+    params: Any,
+    inputs: NDArray[Any],
+    faults: NDArray[np.object_] | None = None,
+    in_context: NDArray[np.bool_] | None = None,
+    baseline: bool = False,
+) -> Decisions:
+    """Label each example on its own. ``faults`` names what the quality check found in each, or is empty there."""
+    probabilities = model.baseline(inputs) if baseline else model.probabilities(inputs)
+    labels = np.array(model.card.labels, object)[probabilities.argmax(axis=1)]
+    confidence = probabilities.max(axis=1)
+    if in_context is not None:
+        found = labels.copy()
+        for old, new in params.relabel.items():
+            labels[in_context & (found == old)] = new
+    reasons = np.full(len(inputs), "", object)
+    if params.min_confidence:
+        reasons[confidence < params.min_confidence] = "unsure"
+    if params.reject_novel:
+        reasons[model.novelty(inputs) > model.card.novelty_limit] = "novel"
+    if not np.isfinite(inputs).all():
+        reasons[~usable(inputs)] = "missing"
+    if faults is not None:
+        reasons = np.where(faults != "", faults, reasons)
+    labels[reasons != ""] = UNKNOWN
+    return Decisions(labels, confidence, reasons)
+
+
+def usable(inputs: NDArray[Any]) -> NDArray[np.bool_]:
+    """Whether at least half of an example's values are numbers."""
+    return np.asarray(np.isfinite(inputs).mean(axis=(1, 2)) >= 0.5)
+
+
+def name_faults(quality: myograph.Chunk, per_channel: bool) -> NDArray[np.object_]:
+    """For each example, the label of the first quality flag that is not zero."""
+    axes = quality.signal.axes
+    names = np.array(["", *(axes[0].labels if len(axes) == 1 else ["quality"] * math.prod(quality.signal.shape[1:]))], object)
+    flags = (quality.data != 0).reshape(len(quality), len(quality.signal.channels), len(names) - 1)
+    flags = flags.reshape(-1, flags.shape[2]) if per_channel else flags.any(axis=1)
+    return np.asarray(names[np.where(flags.any(axis=1), flags.argmax(axis=1) + 1, 0)])
+
+
+class Markers:
+    """Knows when one of the given markers holds: for its duration, or without one until the next marker."""
+
+    def __init__(self, wanted: Sequence[str]) -> None:
+        self._wanted = {label.strip().casefold() for label in wanted}
+        self._timed_until = -math.inf
+        self._standing = False
+
+    def hold(self, times: FloatArray, events: Sequence[myograph.Event]) -> NDArray[np.bool_]:
+        standing, timed = np.full(len(times), self._standing), times < self._timed_until
+        for event in sorted(events, key=lambda event: event.time):
+            wanted, after = event.label.strip().casefold() in self._wanted, times >= event.time - 1e-9
+            if event.duration <= 0:
+                standing[after] = self._standing = wanted
+            elif wanted:
+                self._timed_until = max(self._timed_until, event.time + event.duration)
+                timed |= after & (times < event.time + event.duration)
+        return standing | timed
+
+
+class Vote:
+    """The commonest of the latest labels. A tie goes to the one seen last."""
+
+    def __init__(self, size: int) -> None:
+        self._recent: deque[tuple[str, float, str]] = deque(maxlen=size)
+
+    def __call__(self, label: str, confidence: float, reason: str) -> tuple[str, float, str]:
+        """The winner, the mean confidence of the decisions that named it, and the latest of their reasons."""
+        self._recent.appendleft((label, confidence, reason))
+        winner = Counter(each[0] for each in self._recent).most_common(1)[0][0]
+        votes = [each for each in self._recent if each[0] == winner]
+        return winner, sum(each[1] for each in votes) / len(votes), votes[0][2]

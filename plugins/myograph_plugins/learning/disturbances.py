@@ -1,0 +1,79 @@
+"""Spoils raw signals as cheap hardware does: to train on, and to test a model's robustness."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from myograph import FloatArray
+
+Disturbance: TypeAlias = Callable[[FloatArray, float, np.random.Generator], FloatArray]
+"""Takes ``(time, channel)`` samples, their rate and a source of randomness, and returns a spoilt copy."""
+
+
+def noise(snr: float) -> Disturbance:
+    """White noise, ``snr`` dB below each channel's power over the recording."""
+
+    def disturb(samples: FloatArray, rate: float, random: np.random.Generator) -> FloatArray:
+        return samples + random.standard_normal(samples.shape) * _moments(samples)[1] * 10 ** (-snr / 20)
+
+    return disturb
+
+
+def faulty_values(share: float) -> Disturbance:
+    """A share of the samples replaced by any value within their channel's range."""
+
+    def disturb(samples: FloatArray, rate: float, random: np.random.Generator) -> FloatArray:
+        finite = np.ma.masked_invalid(samples)
+        wild = random.uniform(finite.min(axis=0).filled(0), finite.max(axis=0).filled(0), samples.shape)
+        return np.where(random.random(samples.shape) < share, wild, samples)
+
+    return disturb
+
+
+def dead(channels: Sequence[int]) -> Disturbance:
+    """Channels that read zero throughout."""
+
+    def disturb(samples: FloatArray, rate: float, random: np.random.Generator) -> FloatArray:
+        spoilt = samples.copy()
+        spoilt[:, list(channels)] = 0
+        return spoilt
+
+    return disturb
+
+
+def everyday(seconds: float, lose_channels: bool) -> Disturbance:
+    """For training: every few ``seconds`` another effort and contact, and at times noise, faults or a dead channel."""
+
+    def disturb(samples: FloatArray, rate: float, random: np.random.Generator) -> FloatArray:
+        spoilt, size = samples.copy(), max(1, round(seconds * rate))
+        mean, channels = _moments(samples)[0], samples.shape[1]
+        for start in range(-random.integers(size), len(samples), size):
+            part = spoilt[max(start, 0) : start + size]
+            if not len(part):
+                continue
+            gain = np.exp(random.normal(0, _EFFORT) + random.normal(0, _CONTACT, mean.shape))
+            part[:] = mean + (part - mean) * gain
+            if random.random() < 0.2:
+                part[:] = noise(random.uniform(5, 25))(part, rate, random)
+            if random.random() < 0.1:
+                part[:] = faulty_values(random.uniform(0, 0.05))(part, rate, random)
+            if lose_channels and channels > 2 and random.random() < 0.4:
+                lost = random.choice(channels, 1 + (channels > 5 and random.random() < 0.2), replace=False)
+                part[:, lost] = np.nan if random.random() < 0.2 else 0
+        return spoilt
+
+    return disturb
+
+
+_EFFORT = 0.2  # standard deviation of the log gain that all channels share
+_CONTACT = 0.15  # and of each channel's own
+
+
+def _moments(samples: FloatArray) -> tuple[FloatArray, FloatArray]:
+    finite = np.isfinite(samples)
+    count = np.maximum(finite.sum(axis=0), 1)
+    mean = np.where(finite, samples, 0).sum(axis=0) / count
+    return mean, np.sqrt((np.where(finite, samples - mean, 0) ** 2).sum(axis=0) / count)

@@ -1,0 +1,217 @@
+"""Runs a graph up to its `classify` node, so that training sees exactly the features that use will."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import myograph
+from myograph import Chunk, EventBatch, Signal
+from myograph_plugins.files.manifest import read_manifest
+from myograph_plugins.learning.classify import Examining
+from myograph_plugins.learning.decisions import usable
+from myograph_plugins.learning.disturbances import Disturbance
+from myograph_plugins.learning.examples import Examples, concatenate
+
+_SIMULATED = re.compile(r"simulated:(\d{1,6})-(\d{1,6})")
+_MAX_PEOPLE = 1000
+
+
+@dataclasses.dataclass(frozen=True)
+class Recording:
+    """One row of a manifest, with the graph set up for it."""
+
+    graph: myograph.Graph
+    label: str | None
+    group: str
+    place: str
+    path: Path | None
+
+
+def recordings_of(
+    graph: str, manifest: str, vars: Mapping[str, Any], plugins: myograph.Plugins, warn: Callable[[str], None]
+) -> list[Recording]:
+    """Read a manifest. ``simulated:1-20`` stands for those people of the graph's own simulator."""
+    declared = myograph.load(graph, plugins=plugins, **vars).vars
+    if "input" not in declared:
+        raise myograph.InputError(f'{graph}: it has no var "input"; declare one and give its source "${{input}}"')
+
+    def load(**more: Any) -> myograph.Graph:
+        return myograph.load(graph, plugins=plugins, **{**vars, **more})
+
+    if manifest.startswith("simulated:"):
+        match = _SIMULATED.fullmatch(manifest)
+        if not match or not 0 <= int(match[2]) - int(match[1]) < _MAX_PEOPLE:
+            raise myograph.InputError(f"{manifest}: give up to {_MAX_PEOPLE} people, as in simulated:1-20")
+        return [
+            Recording(load(input={"type": "simulator", "person": n, "seed": n}), None, f"simulated {n}", manifest, None)
+            for n in range(int(match[1]), int(match[2]) + 1)
+        ]
+    entries, names = read_manifest(Path(manifest)), {name.casefold(): name for name in declared}
+    for column in sorted({column for entry in entries for column in entry.vars} - set(names)):
+        warn(f"{manifest}: the graph has no var '{column}', so that column is not used; {myograph.suggest(column, names)}")
+    recordings = []
+    for entry in entries:
+        own = {names[column]: value for column, value in entry.vars.items() if column in names}
+        try:
+            loaded = load(**own | {"input": entry.path})
+        except myograph.InputError as error:
+            raise myograph.InputError(f"{entry.place}: {error}") from error
+        recordings.append(Recording(loaded, entry.label, entry.group or "", entry.place, entry.path))
+    return recordings
+
+
+def classifier_of(graph: myograph.Graph) -> str:
+    names = [name for name, node in graph.nodes.items() if node.type == "classify"]
+    if len(names) != 1:
+        raise myograph.InputError(f"the graph has {len(names)} classify nodes; training and scoring need exactly one")
+    return names[0]
+
+
+class _Collector(Examining):
+    """Stands in for `classify`, and keeps what that would have judged."""
+
+    class Params(Examining.Params):
+        model: Any = None
+        into: Any
+
+    def setup(self, signal: Signal, quality: Signal | None = None, context: object = None) -> Signal:
+        found = self.params.into
+        found.update(layout=self._examine(signal, quality), signal=signal, params=self.params, parts=[])
+        found["source"] = next(step for step in self.context.upstream("signal") if not step.inputs).name
+        return signal
+
+    def process(self, chunk: Chunk, quality: Chunk | None = None, context: dict[str, EventBatch] | None = None) -> None:
+        inputs, faults, holding = self._examples(chunk, quality, context)
+        faults = np.full(len(inputs), "", object) if faults is None else faults
+        holding = np.zeros(len(inputs), bool) if holding is None else holding
+        self.params.into["parts"].append((inputs, chunk.time.repeat(self._per_window), faults, holding))
+
+
+class _Replay(myograph.Source):
+    """Gives again what a source gave."""
+
+    class Params(myograph.Params):
+        ports: Any
+
+    def setup(self) -> dict[str, Any]:
+        return {port: result.stream for port, result in self.params.ports.items()}
+
+    def read(self) -> Iterator[dict[str, Any]]:
+        results = self.params.ports.items()
+        yield {port: EventBatch(r.events, np.inf) for port, r in results if isinstance(r.stream, myograph.Events)}
+        yield from ({port: chunk} for port, r in results if isinstance(r.stream, Signal) for chunk in r.chunks())
+
+
+class Extractor:
+    """Reads one recording once, and computes its examples as often as asked, disturbed or not."""
+
+    def __init__(self, recording: Recording, number: int) -> None:
+        self._recording, self._number = recording, number
+        self._name = classifier_of(recording.graph)
+        self._found: dict[str, Any] = {}
+        node = recording.graph.nodes[self._name]
+        self._graph = recording.graph.replace(self._name, _Collector, node.input, **node.params, into=self._found)
+        try:
+            streams = self._graph.check(self._name)
+            self._source = self._found["source"]
+            refs = [ref for ref in streams if ref.partition(".")[0] == self._source]
+            read = self._graph.collect(*refs)
+        except myograph.InputError as error:
+            raise myograph.InputError(f"{recording.place}: {error}") from error
+        # The default port is listed without its name; other nodes may call it by any name that is left.
+        wanted = {ref.partition(".")[2] for n in self._graph.nodes.values() for ref in n.upstream if ref.startswith(f"{self._source}.")}
+        self._main = next(iter(wanted - {ref.partition(".")[2] for ref in refs}), "signal")
+        self._ports = {ref.partition(".")[2] or self._main: result for ref, result in read.items()}
+        self.layout, self.params = self._found["layout"], self._found["params"]
+        self.channels: tuple[str, ...] = self._ports[self._main].stream.channels
+
+    def examples(self, disturbance: Disturbance | None = None, seed: int = 0) -> Examples:
+        """The windows that lie wholly within one label."""
+        inputs, times, faults, holding = self._run(disturbance, seed)
+        labels = self._labels(times)
+        kept, count = labels != "", len(times)
+        return Examples(
+            self.layout,
+            self._found["signal"].simulated,
+            inputs,
+            np.empty((count, 0, *self.layout.shape), np.float32),
+            labels,
+            np.full(count, self._recording.group, object),
+            np.full(count, self._number),
+            times,
+            faults,
+            holding,
+        )[kept]
+
+    def with_copies(self, disturbance: Disturbance, copies: int, seed: int) -> Examples:
+        examples = self.examples()
+        stacked = np.repeat(examples.inputs[:, None].astype(np.float32), copies, axis=1)
+        for copy in range(copies):
+            spoilt = self.examples(disturbance, seed * 100 + copy)
+            if np.array_equal(spoilt.times, examples.times):  # a node may leave out what it cannot use
+                fine = usable(spoilt.inputs) & (spoilt.faults == "")
+                stacked[fine, copy] = spoilt.inputs[fine]
+        return dataclasses.replace(examples, copies=stacked)
+
+    def _run(self, disturbance: Disturbance | None, seed: int) -> list[NDArray[Any]]:
+        ports, main = dict(self._ports), self._ports[self._main]
+        if disturbance and len(main):
+            random = np.random.default_rng([seed, self._number])
+            ports[self._main] = dataclasses.replace(main, data=disturbance(main.data, main.rate, random))
+        self._graph.replace(self._source, _Replay, ports=ports).collect(self._name)
+        nothing = np.empty((0, *self.layout.shape)), np.empty(0), np.empty(0, object), np.empty(0, bool)
+        return [np.concatenate(column) for column in zip(nothing, *self._found["parts"], strict=True)]
+
+    def _labels(self, times: myograph.FloatArray) -> NDArray[np.object_]:
+        labels = np.full(len(times), self._recording.label or "", object)
+        if self._recording.label:
+            return labels
+        events = self._ports["labels"].events if "labels" in self._ports else []
+        if not events:
+            raise myograph.InputError(
+                f"{self._recording.place}: this recording has no labels; give the manifest a column 'label', "
+                "or a column 'label_column' that names the recording's own"
+            )
+        signal = self._found["signal"]
+        channels = [None] if self.layout.channels else signal.channels
+        for position, channel in enumerate(channels):
+            own = [event for event in events if event.channel in (None, channel)]
+            changes = [event for i, event in enumerate(own) if not i or event.label != own[i - 1].label]
+            starts, names = [event.time for event in changes], np.array(["", *(e.label for e in changes)], object)
+            ends = times[position :: len(channels)] + 1e-7
+            first, last = np.searchsorted(starts, ends - signal.span), np.searchsorted(starts, ends)
+            labels[position :: len(channels)] = np.where(first == last, names[last], "")
+        return labels
+
+
+def open_all(recordings: Sequence[Recording], report: Callable[[float, float], None]) -> Iterator[Extractor]:
+    """Open one recording after another. They must all give features of one layout."""
+    first = None
+    for number, recording in enumerate(recordings):
+        report(number, len(recordings))
+        extractor = Extractor(recording, number)
+        first = first or extractor.layout
+        if differences := first.differences(extractor.layout):
+            raise myograph.InputError(
+                f"{recording.place}: this recording is unlike the first, which has {'; and '.join(differences)}. "
+                "Leave it out, or add a node that makes them alike"
+            )
+        yield extractor
+
+
+def joined(parts: Sequence[Examples], recordings: Sequence[Recording], warn: Callable[[str], None]) -> Examples:
+    """All examples as one, with a word on recordings that gave none."""
+    empty = [recording.place for recording, part in zip(recordings, parts, strict=True) if not len(part)]
+    reason = "no window lies wholly within one label; record for longer, or shorten the window"
+    if len(empty) == len(parts):
+        raise myograph.InputError(f"{empty[0]}: {reason}")
+    for place in empty:
+        warn(f"{place}: {reason}")
+    return concatenate(parts)

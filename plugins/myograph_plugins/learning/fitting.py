@@ -1,0 +1,154 @@
+"""From labelled examples to a model: scaling, folds, the network's fits, calibration and the novelty limit."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import myograph
+from myograph import FloatArray
+from myograph_plugins.learning.decisions import UNKNOWN, usable
+from myograph_plugins.learning.examples import Examples, in_natural_order
+from myograph_plugins.learning.folds import split
+from myograph_plugins.learning.model import Card, Model, Scaling, distance_to_nearest, make_network, softmax, summarise
+from myograph_plugins.learning.networks import Lesson, Weights
+from myograph_plugins.learning.networks.lda import Discriminant
+from myograph_plugins.learning.scores import Scores
+
+MAX_LABELS = 200
+MAX_INPUTS = 4096
+_FOLDS = 4
+_NOVELTY_MARGIN = 1.25  # over the distance within which 99.5% of the held-out examples lie
+
+
+def network_choice(setting: str | Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    params = {"type": setting} if isinstance(setting, str) else dict(setting)
+    return str(params.pop("type", "mlp")), params
+
+
+def fit_model(
+    examples: Examples,
+    network: str | Mapping[str, Any],
+    plugins: myograph.Plugins,
+    *,
+    seed: int = 0,
+    start: Model | None = None,
+    report: Callable[[float, float], None] = lambda done, total: None,
+) -> Model:
+    """Train a model, or go on from ``start``, whose network, labels and scaling are kept."""
+    examples = examples[usable(examples.inputs) & (examples.faults == "")]
+    labels = _labels(examples, start)
+    name, params = (start.card.network, start.card.network_params) if start else network_choice(network)
+    learner, layout = make_network(plugins, name, params), examples.layout
+    if start and not learner.members:
+        raise myograph.InputError(f"a model of the kind '{name}' cannot be fine-tuned; train it afresh")
+    scaling = start.scaling if start else Scaling.fit(examples.inputs, layout)
+    targets = np.array([labels.index(label) for label in examples.labels])
+    inputs = scaling(examples.inputs)
+    summary = summarise(inputs, layout)
+    if summary[0].size > MAX_INPUTS:
+        raise myograph.InputError(f"a window has {summary[0].size:,} features, and the limit is {MAX_INPUTS:,}; use fewer")
+    copies = np.empty((examples.copies.shape[1], *inputs.shape), np.float32)
+    for number in range(len(copies)):
+        copies[number] = scaling(examples.copies[:, number])
+
+    def lesson(rows: NDArray[np.bool_] | slice, **more: Any) -> Lesson:
+        return Lesson(inputs[rows].astype(np.float32), targets[rows], len(labels), copies[:, rows], **more)
+
+    folds, held_out = split(examples, max(_FOLDS, learner.members))
+    folds = folds[: learner.members or None]
+    members, logits, distances = [], [], []
+    for number, fold in enumerate(folds):
+        member_seed = seed * 100 + number
+        weights = learner.fit(
+            lesson(
+                fold.training,
+                held_out=lesson(fold.held_out, seed=member_seed) if learner.members else None,
+                seed=member_seed,
+                start=start.members[number % len(start.members)] if start else None,
+                report=lambda fraction: report(len(members) + fraction, len(folds)),
+            )
+        )
+        members.append(weights)
+        unseen = np.array_split(inputs[fold.held_out], 1 + fold.held_out.sum() // 4096)
+        logits += [learner.predict(weights, part) for part in unseen]
+        classes = _classes(summary[fold.training], targets[fold.training])
+        distances.append(distance_to_nearest(classes, summary[fold.held_out]))
+    if not learner.members:
+        members = [learner.fit(lesson(slice(None), seed=seed))]
+
+    truth, unseen_logits = np.concatenate([targets[fold.held_out] for fold in folds]), np.concatenate(logits)
+    names = np.array(labels, object)
+    card = Card(
+        labels=tuple(labels),
+        layout=layout,
+        network=name,
+        network_params=learner.params.model_dump(mode="json"),
+        members=len(members),
+        temperature=fit_temperature(unseen_logits, truth),
+        novelty_limit=_NOVELTY_MARGIN * float(np.quantile(np.concatenate(distances), 0.995)),
+        simulated=examples.simulated or bool(start and start.card.simulated),
+        validation={"held_out": held_out, **Scores.of(names[truth], names[unseen_logits.argmax(axis=1)]).headline()},
+    )
+    linear = Lesson(summary.astype(np.float32), targets, len(labels), copies[:0])
+    parts: dict[str, Weights] = {f"member{number}": weights for number, weights in enumerate(members)}
+    parts["scaling"] = dataclasses.asdict(scaling)
+    parts["baseline"] = Discriminant(Discriminant.Params()).fit(linear)
+    parts["novelty"] = _classes(summary, targets)
+    arrays = {f"{part}/{key}": array for part, weights in parts.items() for key, array in weights.items()}
+    if start:  # what the old model knew is not novel, though the new person did not show it
+        for key in [key for key in arrays if key.startswith("novelty/")]:
+            arrays[key] = np.concatenate([arrays[key], start.arrays[key][-len(labels) :]])
+    return Model(card, arrays, plugins)
+
+
+def fit_temperature(logits: FloatArray, targets: NDArray[np.int64]) -> float:
+    """The divisor of the logits under which held-out labels are likeliest (Guo et al. 2017).
+
+    Classes weigh the same, as in training. Each target is softened by the rule of succession, so that a
+    validation set without a single error does not drive confidence to 1.
+    """
+    weights = 1 / np.bincount(targets)[targets]
+    doubt = 1 / (min(len(targets), 200) + 2)  # overlapping windows are far fewer observations than they seem
+    wanted = np.where(np.eye(logits.shape[1], dtype=bool)[targets], 1 - doubt, doubt / (logits.shape[1] - 1))
+
+    def loss(temperature: float) -> float:
+        return float(-weights @ np.sum(wanted * np.log(softmax(logits / temperature) + 1e-6), axis=1))
+
+    return float(min(np.geomspace(0.2, 50, 81), key=loss))
+
+
+def _labels(examples: Examples, start: Model | None) -> list[str]:
+    labels = in_natural_order(examples.labels)
+    if len(labels) < 2:
+        found = f"only the label '{labels[0]}'" if labels else "no usable window"
+        raise myograph.InputError(f"the recordings have {found}; a classifier needs at least two labels")
+    if len(labels) > MAX_LABELS:
+        raise myograph.InputError(f"there are {len(labels)} labels, and the limit is {MAX_LABELS}; is label_column right?")
+    if UNKNOWN in labels:
+        raise myograph.InputError(f"the label '{UNKNOWN}' is kept for rejected decisions; rename it, or leave it empty")
+    spellings: dict[str, str] = {}
+    for label in labels:
+        if (other := spellings.setdefault(label.casefold(), label)) != label:
+            raise myograph.InputError(f"the labels '{other}' and '{label}' differ only in case; spell them alike")
+    if start and (new := [label for label in labels if label not in start.card.labels]):
+        raise myograph.InputError(
+            f"the model to fine-tune has no label '{new[0]}'; {myograph.suggest(new[0], start.card.labels)}"
+        )
+    return list(start.card.labels) if start else labels
+
+
+def _classes(summary: FloatArray, targets: NDArray[np.int64]) -> Weights:
+    """Each class's centre, and the matrix that makes its spread a sphere."""
+    flat = summary.reshape(len(summary), -1)
+    centres, whitening = [], []
+    for target in np.unique(targets):
+        own = flat[targets == target]
+        centres.append(own.mean(axis=0))
+        covariance = (own - centres[-1]).T @ (own - centres[-1]) / len(own) + 0.05 * np.eye(flat.shape[1])
+        whitening.append(np.linalg.inv(np.linalg.cholesky(covariance)).T)
+    return {"centres": np.array(centres, np.float32), "whitening": np.array(whitening, np.float32)}

@@ -1,0 +1,32 @@
+"""Linear discriminant analysis: the baseline that a network has to beat."""
+
+from __future__ import annotations
+
+import numpy as np
+from pydantic import Field
+
+import myograph
+from myograph_plugins.learning.networks import Lesson, Network, Weights
+
+
+class Discriminant(Network):
+    """Gaussian classes with one shared covariance and equal priors."""
+
+    class Params(myograph.Params):
+        shrinkage: float = Field(default=0.001, gt=0, le=1)
+        """How far the covariance is moved towards a sphere, which keeps it invertible."""
+
+    def fit(self, lesson: Lesson) -> Weights:
+        inputs = lesson.inputs.reshape(len(lesson.inputs), -1).astype(np.float64)
+        present = np.bincount(lesson.targets, minlength=lesson.classes) > 0
+        means = np.zeros((lesson.classes, inputs.shape[1]))
+        for target in np.flatnonzero(present):
+            means[target] = inputs[lesson.targets == target].mean(axis=0)
+        residuals = inputs - means[lesson.targets]
+        covariance = (1 - self.params.shrinkage) * residuals.T @ residuals / len(inputs)
+        covariance += self.params.shrinkage * np.eye(len(covariance))  # inputs have unit variance
+        weight = np.linalg.solve(covariance, means.T).T
+        return {"weight": weight, "bias": np.where(present, -0.5 * np.sum(weight * means, axis=1), -1e9)}
+
+    def predict(self, weights: Weights, inputs: myograph.FloatArray) -> myograph.FloatArray:
+        return np.asarray(inputs.reshape(len(inputs), -1) @ weights["weight"].T + weights["bias"])

@@ -1,0 +1,126 @@
+"""Trains a neural network with Lightning. Nothing else imports torch at its top."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import lightning
+import numpy as np
+import torch
+from lightning.pytorch.callbacks import EarlyStopping
+
+from myograph_plugins.learning.networks import Lesson, NeuralNetwork, Weights
+
+_BATCH = 256
+_STEPS = (20, 60)  # per epoch: small data is drawn more than once, large data in part
+_PATIENCE = 8
+_SMOOTHING = 0.05  # labels that follow a prompt are wrong for as long as the person takes to react
+_FINE_TUNING = 0.2  # of the learning rate
+
+
+class _Batches:
+    """Draws each class equally often, and each example as recorded or from one of its disturbed copies."""
+
+    def __init__(self, lesson: Lesson, steps: int, size: int, fixed: bool = False) -> None:
+        self._lesson, self._steps, self._size, self._fixed = lesson, steps, size, fixed
+        self._random = np.random.default_rng(lesson.seed)
+        weights = 1 / np.bincount(lesson.targets)[lesson.targets]
+        self._chances = weights / weights.sum()
+
+    def __len__(self) -> int:
+        return self._steps
+
+    def __iter__(self) -> Iterator[tuple[torch.Tensor, torch.Tensor]]:
+        lesson = self._lesson
+        random = np.random.default_rng(lesson.seed) if self._fixed else self._random
+        for rows in random.choice(len(self._chances), (self._steps, self._size), p=self._chances):
+            inputs = lesson.inputs[rows]
+            if len(lesson.copies):
+                disturbed = random.random(self._size) < 0.7
+                inputs[disturbed] = lesson.copies[random.integers(len(lesson.copies), size=disturbed.sum()), rows[disturbed]]
+            yield torch.from_numpy(inputs), torch.from_numpy(lesson.targets[rows])
+
+
+class _Learner(lightning.LightningModule):
+    def __init__(self, network: NeuralNetwork, lesson: Lesson, steps: int) -> None:
+        super().__init__()
+        self._settings, self._lesson, self._steps = network.params, lesson, steps
+        self.module = network.module(lesson.inputs.shape[1], lesson.inputs.shape[2], lesson.classes)
+        if lesson.start:
+            self.module.load_state_dict({name: torch.tensor(array) for name, array in lesson.start.items()})
+        # When fine-tuning, a class that the new person did not show must not be unlearnt.
+        self._shown = torch.from_numpy(np.unique(lesson.targets))
+        self._lowest = math.inf
+        self.best = self._weights()
+
+    def _weights(self) -> Weights:
+        return {name: tensor.detach().cpu().numpy().copy() for name, tensor in self.module.state_dict().items()}
+
+    def _loss(self, batch: tuple[torch.Tensor, torch.Tensor]) -> torch.Tensor:
+        shown = self._shown.to(self.device)
+        logits, targets = self.module(batch[0])[:, shown], torch.searchsorted(shown, batch[1])
+        return torch.nn.functional.cross_entropy(logits, targets, label_smoothing=_SMOOTHING)
+
+    def training_step(self, batch: tuple[torch.Tensor, torch.Tensor]) -> torch.Tensor:
+        return self._loss(batch)
+
+    def validation_step(self, batch: tuple[torch.Tensor, torch.Tensor]) -> None:
+        loss = self._loss(batch)
+        self.log("loss", loss, batch_size=len(batch[1]))
+        if loss.item() < self._lowest:
+            self._lowest, self.best = loss.item(), self._weights()
+        self._lesson.report((self.current_epoch + 1) / self._settings.epochs)
+
+    def configure_optimizers(self) -> Any:
+        rate = self._settings.learning_rate * (_FINE_TUNING if self._lesson.start else 1)
+        optimizer = torch.optim.AdamW(self.parameters(), rate, weight_decay=self._settings.weight_decay, fused=True)
+        total = self._steps * self._settings.epochs
+
+        def warm_up_and_cool(step: int) -> float:
+            return min(1, (step + 1) / self._steps) * (1 + math.cos(math.pi * step / total)) / 2
+
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, warm_up_and_cool)
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+
+def fit(network: NeuralNetwork, lesson: Lesson) -> Weights:
+    """The weights of the epoch with the lowest validation loss."""
+    assert lesson.held_out is not None
+    steps = int(np.clip(len(lesson.inputs) // _BATCH, *_STEPS))
+    with _quiet_and_repeatable(lesson.seed):
+        learner = _Learner(network, lesson, steps)
+        lightning.Trainer(
+            accelerator="cpu",
+            max_epochs=network.params.epochs,
+            callbacks=[EarlyStopping("loss", patience=_PATIENCE)],
+            logger=False,
+            enable_checkpointing=False,
+            enable_progress_bar=False,
+            enable_model_summary=False,
+            num_sanity_val_steps=0,
+        ).fit(learner, _Batches(lesson, steps, _BATCH), _Batches(lesson.held_out, 1, 4096, fixed=True))
+    return learner.best
+
+
+@contextlib.contextmanager
+def _quiet_and_repeatable(seed: int) -> Iterator[None]:
+    """One thread is as fast as many on networks this small, and gives the same sums on any number of cores."""
+    log = logging.getLogger("lightning.pytorch")
+    level, threads = log.level, torch.get_num_threads()
+    log.setLevel(logging.ERROR)
+    torch.set_num_threads(1)
+    try:
+        with torch.random.fork_rng(devices=[]), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="lightning")
+            torch.manual_seed(seed)
+            yield
+    except SystemExit as error:  # Lightning's answer to Ctrl-C and SIGTERM
+        raise KeyboardInterrupt from error
+    finally:
+        log.setLevel(level)
+        torch.set_num_threads(threads)
