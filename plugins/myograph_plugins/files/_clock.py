@@ -10,6 +10,7 @@ import numpy as np
 
 from myograph import FloatArray
 
+_DAY = 86_400
 _TIME_OF_DAY = re.compile(r"(?:(\d{1,3}):)?(\d{1,2}):(\d\d(?:\.\d+)?)")
 
 
@@ -35,7 +36,8 @@ class Clock:
         """The roundest rate that the times allow, if one unit of them lasts ``seconds``."""
         period = self.period * seconds
         for digits in range(12):
-            for rate in (float(f"{1 / period:.{digits}e}"), 1 / float(f"{period:.{digits}e}")):
+            # A round period, as 30 ms is, counts only if it is much rounder than the rate.
+            for rate in (float(f"{1 / period:.{digits}e}"), 1 / float(f"{period:.{max(0, digits - 3)}e}")):
                 if abs(rate * period - 1) <= self.error:
                     return rate
         return 1 / period
@@ -67,15 +69,29 @@ def fit_clock(times: FloatArray) -> Clock | None:
         return None
     rounding = float(np.ptp(steps[steady]) + np.spacing(np.abs(times).max()))
     error = min(0.01, max(1e-10, rounding * np.sqrt(1 + (~steady).sum()) / total))
-    return Clock(total / int(steady.sum()), error, longest, bool(even), bool(exact))
+    period = total / int(steady.sum())
+    if even and not exact:
+        # A line through all the times averages out the rounding that the first and last alone keep.
+        period, error = float(np.polyfit(np.arange(len(times)), times - times[0], 1)[0]), error / 4
+    return Clock(period, error, longest, bool(even), bool(exact))
 
 
-def stamp_seconds(cell: str) -> float:
-    """The seconds of ``14:03:07.250`` or of an ISO date and time. Raises ValueError for anything else."""
-    cell = cell.replace(",", ".")
-    if match := _TIME_OF_DAY.fullmatch(cell):
-        return 3600 * int(match[1] or 0) + 60 * int(match[2]) + float(match[3])
-    if ":" not in cell:
-        raise ValueError(cell)
-    moment = datetime.fromisoformat(cell)
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+class Stamps:
+    """Turns successive cells such as ``14:03:07.250``, or ISO dates and times, into seconds."""
+
+    def __init__(self) -> None:
+        self._last = 0.0
+        self._days = 0
+
+    def seconds(self, cell: str) -> float:
+        """Raises ValueError for a cell of any other form."""
+        cell = cell.replace(",", ".")
+        if match := _TIME_OF_DAY.fullmatch(cell):
+            seconds = 3600 * int(match[1] or 0) + 60 * int(match[2]) + float(match[3])
+            self._days += self._last - seconds > _DAY / 2
+            self._last = seconds
+            return seconds + self._days * _DAY
+        if ":" not in cell:
+            raise ValueError(cell)
+        moment = datetime.fromisoformat(cell)
+        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import myograph
-from myograph_plugins.files._clock import Clock, fit_clock, stamp_seconds
+from myograph_plugins.files._clock import Clock, Stamps, fit_clock
 from myograph_plugins.files._layout import Layout
-from myograph_plugins.files._lines import MISSING, is_number, to_number
+from myograph_plugins.files._lines import MISSING, is_grouped, is_number, to_number
 from myograph_plugins.files.reader import Reader, check_channel_count
 
 _UNITS = (1.0, 1e-3, 1e-6, 1e-9)
@@ -75,7 +75,9 @@ def assign_columns(reader: Reader, layout: Layout, rows: list[list[str]]) -> Col
             )
         elif heading.is_time and len(heading.name) > 2:
             reader.warn(f"{reader.path}: the times in '{heading.text}' do not advance, so they are left out")
-        elif heading.is_counter and _counts(values := _values(cells, layout.decimal), heading.name):
+        elif (heading.is_counter or (has_header and not at and not heading.text)) and _counts(
+            values := _values(cells, layout.decimal), heading.name
+        ):
             if (np.diff(values) == 1).mean() > 0.9:
                 clocks.append(Timing(at, Clock(1, 0, 1.5), counter=True))
         elif filled or heading.text or not has_header:
@@ -135,14 +137,14 @@ def _label_column(reader: Reader, layout: Layout) -> int | None:
 def _is_text(filled: list[str]) -> bool:
     """A column with a fair share of numbers is a channel, and its other cells are faults to report."""
     some = [cell for cell in filled[:: 1 + len(filled) // 100] if cell.lower() not in MISSING]
-    return 4 * sum(map(is_number, some)) < len(some)
+    return 4 * sum(is_number(cell) or is_grouped(cell) for cell in some) < len(some)
 
 
 def _values(cells: list[str], decimal: str, stamped: bool = False) -> myograph.FloatArray:
-    values = np.full(len(cells), np.nan)
+    values, stamps = np.full(len(cells), np.nan), Stamps()
     for at, cell in enumerate(cells):
         try:
-            values[at] = stamp_seconds(cell) if stamped else to_number(cell, decimal)
+            values[at] = stamps.seconds(cell) if stamped else to_number(cell, decimal)
         except ValueError:
             continue  # reported with its line when the samples are read
     return np.where(np.abs(values) < 1e100, values, np.nan)

@@ -63,8 +63,10 @@ class Heading:
 
 def parse_heading(text: str, unit: str = "") -> Heading:
     """Split ``biceps (mV)``, ``biceps [mV]``, ``biceps, mV`` or ``time_ms``. ``EMG (left)`` stays whole."""
+    text = re.sub(r"^'(?=[-+=@])", "", text)  # the apostrophe that keeps a spreadsheet from running it
     if unit:
         return Heading(text, unit.strip("()[] "), text)
+    text = text.replace("\N{FULLWIDTH LEFT PARENTHESIS}", "(").replace("\N{FULLWIDTH RIGHT PARENTHESIS}", ")")
     short = len(text) < 200
     if short and (match := re.fullmatch(r"(.*?)\s*(?:\[([^\[]*)\]|\(([^(]*)\)|[,/]\s*([^,]+))", text)):
         unit = match[match.lastindex or 0].strip()

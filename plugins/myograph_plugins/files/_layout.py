@@ -46,7 +46,7 @@ def find_layout(lines: list[str], path: Path, warn: Callable[[str], None]) -> La
     rows = [row for row in rows if len(row) == width]
     check_channel_count(width - 2, path)  # a time and a label column may come on top
     columns = list(zip(*rows, strict=True))
-    numeric = [at for at, cells in enumerate(columns) if 2 * sum(map(_is_value, cells)) > len(cells)]
+    numeric = [at for at, cells in enumerate(columns) if 2 * sum(map(_is_value, cells)) >= len(cells)]
     numeric = numeric or [at for at, cells in enumerate(columns) if any(map(is_number, cells))]
     skip = _first_sample(lines, separator, numeric)
     if _is_numbering(split(lines[skip], separator), rows[-1]):
@@ -113,7 +113,7 @@ def _is_one_column_with_commas(body: list[str], lines: list[str]) -> bool:
         return True
     above = [line for line in lines if line.strip() and not is_comment(line) and not is_number(line.strip())]
     if above and "," in above[-1]:
-        return is_unit(above[-1].rpartition(",")[2].strip())
+        return ", " in above[-1] and len(unit := above[-1].rpartition(",")[2].strip()) > 1 and is_unit(unit)
     return bool(above) and len({line.partition(",")[2] for line in body}) > 1
 
 
@@ -182,7 +182,8 @@ def _headings(
             warn(misfit)
         return [Heading("")] * needed
     names, units = found[0], [""] * len(found[0])
-    if len(found) > 1 and all(is_unit(cell) for cell in names if cell):
+    lettered = len(set(names)) == len(names) and all(len(cell) == 1 and cell.isupper() for cell in names)
+    if len(found) > 1 and not lettered and all(is_unit(cell) for cell in names if cell):
         names, units = found[1], names
     count = max(needed, *(at + 1 for at, name in enumerate(names) if name))
     return [parse_heading(name, unit) for name, unit in zip(names[:count], units, strict=False)]

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 import myograph
-from myograph_plugins.files._clock import stamp_seconds
+from myograph_plugins.files._clock import Stamps
 from myograph_plugins.files._columns import Columns
 from myograph_plugins.files._layout import Layout
-from myograph_plugins.files._lines import BLANKS, is_comment, is_number, shown, split, to_number
+from myograph_plugins.files._lines import BLANKS, is_comment, is_grouped, is_number, shown, split, to_number
 
 _WORTH_ARROW = 20_000
 """Fewer characters than this are parsed sooner than Arrow is imported."""
+
+
+_ARROW_BLOCK = 1 << 18
+"""What each of Arrow's threads parses at a time."""
 
 
 @dataclass
@@ -38,9 +42,11 @@ def sample_lines(text: str, separator: str, first: int = 1) -> Iterator[tuple[in
 
 
 class RowParser:
-    def __init__(self, path: Path, layout: Layout, columns: Columns) -> None:
+    def __init__(self, path: Path, layout: Layout, columns: Columns, warn: Callable[[str], None]) -> None:
+        self._warn = warn
         self._path, self._layout, self._columns = path, layout, columns
         self._width = len(layout.headings)
+        self._stamps = Stamps()
         self._numeric = columns.channels + ([columns.timing.column] if columns.timing else [])
         self._stamped = columns.timing.column if columns.timing and columns.timing.stamped else None
 
@@ -51,7 +57,7 @@ class RowParser:
 
     def _with_arrow(self, text: str) -> Rows | None:
         """None for anything out of the ordinary, so that only `_by_cell` has to judge it."""
-        import pyarrow as pa
+        import pyarrow as pa  # type: ignore[import-untyped, unused-ignore]
         from pyarrow import csv
 
         layout, label = self._layout, self._columns.label
@@ -68,9 +74,7 @@ class RowParser:
         try:
             table = csv.read_csv(
                 pa.BufferReader(encoded),
-                csv.ReadOptions(
-                    use_threads=False, block_size=len(encoded) + 1, column_names=list(map(str, range(width)))
-                ),
+                csv.ReadOptions(block_size=_ARROW_BLOCK, column_names=list(map(str, range(width)))),
                 csv.ParseOptions(delimiter=layout.separator),
                 csv.ConvertOptions(
                     column_types=types,
@@ -115,6 +119,10 @@ class RowParser:
                 fault = f"{self._path}:{line}: {error}"
                 break
             values.append(row)
+        if not self._columns.timing and re.search(r"^[,;\t|]+$", text.strip(",;\t| \n"), re.MULTILINE):
+            self._warn(
+                f"{self._path}: rows of empty cells are passed over; write NaN in them if they are samples"
+            )
         table, count = np.array(values).reshape(-1, len(self._numeric)), len(self._columns.channels)
         return Rows(table[:, :count], table[:, count] if self._columns.timing else None, labels, fault)
 
@@ -128,18 +136,26 @@ class RowParser:
         for at in self._numeric:
             try:
                 numbers.append(
-                    stamp_seconds(cells[at]) if at == self._stamped else to_number(cells[at], decimal)
+                    self._stamps.seconds(cells[at]) if at == self._stamped else to_number(cells[at], decimal)
                 )
             except ValueError:
-                mark = f" with the decimal mark '{decimal}' of the other rows" if is_number(cells[at]) else ""
                 raise ValueError(
-                    f"{shown(cells[at])} in column {at + 1} is not a number{mark}; correct it or empty the cell"
+                    f"{shown(cells[at])} in column {at + 1} {_complaint(cells[at], decimal)}"
                 ) from None
         return numbers
 
 
+def _complaint(cell: str, decimal: str) -> str:
+    if is_number(cell):
+        return f"lacks the decimal mark '{decimal}' of the other rows; write all numbers alike"
+    if is_grouped(cell):
+        return "has a mark between thousands; save the numbers without it"
+    return "is not a number; correct it or empty the cell"
+
+
 def _label(cell: str) -> str:
     """A label, with a whole number written one way however it was saved."""
+    cell = cell.strip("\0 ")
     if cell.lower() == "nan":
         return ""
     if is_number(cell) and re.search(r"[.,]", cell):

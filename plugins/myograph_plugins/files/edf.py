@@ -22,7 +22,7 @@ __all__ = ["EdfReader"]
 _PART = 256
 """The header has one part of this many bytes for the file, and as many again for each signal."""
 
-_RECORDS, _SIGNALS = slice(236, 244), slice(252, 256)
+_RECORDS, _SECONDS, _SIGNALS = slice(236, 244), slice(244, 252), slice(252, 256)
 _BLOCK_BYTES = 1 << 20
 _MAX_RECORD_BYTES = 1 << 27
 _ONSET = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)[\x14\x15]")
@@ -84,6 +84,7 @@ class EdfReader(Reader):
             header = file.read(_PART)
             try:
                 count, self._declared = int(header[_SIGNALS]), int(header[_RECORDS])
+                seconds = float(header[_SECONDS])
                 check_channel_count(count, self.path)
                 self._header = header = header + file.read(max(0, count) * _PART)
                 sizes = [2 * int(header[_PART + 216 * count + 8 * at :][:8]) for at in range(count)]
@@ -100,6 +101,12 @@ class EdfReader(Reader):
                 f"it declares records of {self._record:,} bytes; the limit is {_MAX_RECORD_BYTES:,}"
             )
         labels = [header[_PART + 16 * at :][:16].strip() for at in range(count)]
+        if set(labels) == {b"EDF Annotations"}:
+            raise myograph.InputError(
+                f"{self.path}: it holds annotations only; name the file with the signals"
+            )
+        if not 1e-9 < seconds < 1e9:
+            raise self._damaged("its header gives the records no length")
         self._annotations = (
             sum(sizes[: labels.index(b"EDF Annotations")]) if b"EDF Annotations" in labels else None
         )
@@ -126,12 +133,6 @@ class EdfReader(Reader):
         names = distinct(signal.label.strip().rstrip(". \0") for signal in signals)
         sizes = sorted(by_size, key=lambda size: (size * len(by_size[size]), size), reverse=True)
         rates = [signals[by_size[size][0]].sampling_frequency for size in sizes]
-        if not rates:
-            raise myograph.InputError(
-                f"{self.path}: it holds annotations only; name the file with the signals"
-            )
-        if not 0 < rates[0] < math.inf:
-            raise self._damaged("its header gives the records no length")
         self._stretch = self._settle_stretch(rates)
         self._members = {f"{rate:.9g}Hz": by_size[size] for size, rate in zip(sizes, rates, strict=True)}
         streams = {}

@@ -6,6 +6,7 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from unicodedata import normalize
 
 import myograph
 from myograph_plugins.files.table import Row, read_table
@@ -56,14 +57,33 @@ def read_manifest(path: str | os.PathLike[str]) -> list[Entry]:
 
 
 def _entry(manifest: Path, row: Row) -> Entry:
+    place = f"{manifest}:{row.line}"
     cells = {re.sub(r"\s+", "_", name): cell for name, cell in row.cells.items() if cell}
-    recording = manifest.parent / os.path.expanduser(cells.pop("path", "").replace("\\", "/"))  # noqa: PTH111
-    if re.fullmatch(r"\d+,\d+( ?hz)?", cells.get("rate", ""), re.IGNORECASE):
-        if re.fullmatch(r"[1-9]\d?,\d{3}", cells["rate"]):
-            raise myograph.InputError(
-                f"{manifest}:{row.line}: the comma in the rate {cells['rate']} could mark thousands or decimals; "
-                "leave it out, or write a point"
-            )
-        cells["rate"] = cells["rate"].replace(",", ".")
+    recording = _locate(manifest.parent, cells.pop("path", ""))
+    if "rate" in cells:
+        cells["rate"] = _plain_rate(cells["rate"], place)
+    # Spreadsheets save 3 as 3.0 or 3,0, and it must still match the label 3 of a label column.
+    for name in ("label", "group", "label_column"):
+        if match := re.fullmatch(r"(-?\d+)[.,]0", cells.get(name, "")):
+            cells[name] = match[1]
     label, group = cells.pop("label", None), cells.pop("group", None)
-    return Entry(recording, label, group, cells, f"{manifest}:{row.line}")
+    return Entry(recording, label, group, cells, place)
+
+
+def _locate(folder: Path, cell: str) -> Path:
+    """macOS writes an accent as a character of its own, and other systems do not."""
+    name = os.path.expanduser(cell.replace("\\", "/").replace("\0", "\ufffd"))  # noqa: PTH111 - never raises
+    spellings = [folder / name, folder / normalize("NFC", name), folder / normalize("NFD", name)]
+    return next(filter(os.path.isfile, spellings), spellings[0])
+
+
+def _plain_rate(cell: str, place: str) -> str:
+    """A rate with a decimal point and no marks between thousands."""
+    rate = "".join(normalize("NFKC", cell).split()).replace("'", "")
+    if re.fullmatch(r"[1-9]\d?(,\d{3}|\.000)(hz)?", rate, re.IGNORECASE):
+        raise myograph.InputError(
+            f"{place}: the mark in the rate {cell} could stand for thousands or decimals; write it as 2000 or 2.5"
+        )
+    if re.match(r"\d{1,3}(\.\d{3},|,\d{3}\.)", rate):
+        rate = re.sub(r"[.,]", "", rate, count=1)
+    return rate.replace(",", ".")

@@ -12,6 +12,9 @@ from myograph_plugins.files.reader import BLOCK_VALUES, Reader, Stream, check_ch
 
 __all__ = ["NpyReader"]
 
+_PLAUSIBLE_CHANNELS = 32
+"""Up to this many, an array with fewer samples than channels is short rather than transposed."""
+
 
 class NpyReader(Reader):
     """An array of real numbers, shaped ``(time,)`` or ``(time, channel)``."""
@@ -31,7 +34,7 @@ class NpyReader(Reader):
         if len(shape) not in (1, 2) or min(shape) < 1:
             raise myograph.InputError(f"{self.path}: its shape is {shape}; save a (time, channel) array")
         self._samples, self._channels = (*shape, 1)[:2]
-        if self._channels > max(self._samples, 256):
+        if self._channels > max(self._samples, _PLAUSIBLE_CHANNELS):
             raise myograph.InputError(
                 f"{self.path}: its shape is {shape}, but time comes first; save it transposed, as array.T"
             )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,7 +35,7 @@ def read_table(path: Path, required: Sequence[str]) -> list[Row]:
     skip, separator = _find_header(path, lines, required)
     records = _records(path, lines, skip, separator)
     names = [_column_name(cell) for cell in next(records)[1]]
-    if twice := [name for at, name in enumerate(names) if name and name in names[:at]]:
+    if twice := [name for name, count in Counter(names).items() if name and count > 1]:
         raise myograph.InputError(f"{path}:{skip + 1}: two columns are named {shown(twice[0])}; rename one")
     rows = []
     for line, cells in records:

@@ -12,7 +12,7 @@ import numpy as np
 import myograph
 from myograph_plugins.files._columns import Timing, assign_columns
 from myograph_plugins.files._layout import Layout, find_layout
-from myograph_plugins.files._lines import is_text, open_text, read_lines
+from myograph_plugins.files._lines import MAX_LINE, count_lines, is_text, open_text, read_lines
 from myograph_plugins.files._rows import RowParser, Rows, sample_lines
 from myograph_plugins.files.reader import Block, Reader, Stream, distinct
 
@@ -20,7 +20,9 @@ __all__ = ["TextReader"]
 
 _HEAD = 1 << 18
 _HEAD_ROWS = 4000
-_BLOCK = 1 << 19
+_BLOCK = MAX_LINE
+"""No longer, so that a line past the limit cannot lie unseen inside a block."""
+
 _LONGEST_GAP = 2**40
 
 
@@ -43,17 +45,22 @@ class TextReader(Reader):
         first = [cells for _, cells in itertools.islice(rows, _HEAD_ROWS)]
         self._columns = columns = assign_columns(self, layout, first)
         headings = [layout.headings[at] for at in columns.channels]
-        self._signal = myograph.Signal(
+        odd = next((heading.name for heading in headings if not heading.name.isascii()), None)
+        if odd and not self.encoding and not file.encoding.startswith("utf"):
+            self.warn(
+                f"{self.path}: read as {file.encoding}; if the name '{odd}' looks wrong, set encoding=..."
+            )
+        signal = myograph.Signal(
             self.settle_rate(self._own_rate()),
             distinct(heading.name for heading in headings),
             [heading.unit for heading in headings],
             start=columns.timing.start if columns.timing else 0.0,
         )
         samples = round((len(lines) - layout.skip - (not lines[-1])) * self.path.stat().st_size / stored)
-        return {"signal": Stream(self._signal, samples, labelled=True)}
+        return {"signal": Stream(signal, samples, labelled=True)}
 
     def blocks(self, stream: str) -> Iterator[Block]:
-        parser = RowParser(self.path, self._layout, self._columns)
+        parser = RowParser(self.path, self._layout, self._columns, self.warn)
         follower = _Follower(self, self._columns.timing)
         line = self._layout.skip + 1
         with open_text(self.path, self.encoding) as file:
@@ -69,7 +76,7 @@ class TextReader(Reader):
                     raise myograph.InputError(f"{self.path}:{line}: {fault}")
                 if rows.fault:
                     raise myograph.InputError(rows.fault)
-                line += text.count("\n")
+                line += count_lines(text)
 
     def _find_layout(self, lines: list[str]) -> Layout:
         return find_layout(lines, self.path, self.warn)
