@@ -53,7 +53,7 @@ def find_layout(lines: list[str], path: Path, warn: Callable[[str], None]) -> La
         warn(f"{path}:{skip + 1}: this line only numbers the columns, so it is taken as the header")
         skip += 1
     needed = max(at for at, cells in enumerate(columns) if any(cells)) + 1
-    headings = _headings(lines[:skip], separator, needed, width, lambda text: warn(f"{path}:{text}"))
+    headings = _headings(lines[:skip], separator, needed, width, path, warn)
     numbers = [cell for row in rows for cell in row if is_number(cell)]
     commas, points = (sum(mark in cell for cell in numbers) for mark in ",.")
     if not commas and not points and separator != ",":
@@ -123,7 +123,7 @@ def _is_value(cell: str) -> bool:
 
 def _first_sample(lines: list[str], separator: str, numeric: list[int]) -> int:
     """The first complete row, or a faulty one just above it, which must not pass for a title."""
-    first = None
+    first, after_header = None, False
     for at, line in enumerate(lines):
         row = split(line, separator)
         if is_comment(line) or not any(row):
@@ -131,13 +131,18 @@ def _first_sample(lines: list[str], separator: str, numeric: list[int]) -> int:
         cells = [row[column] if column < len(row) else "" for column in numeric]
         if all(map(_is_value, cells)):
             return at if first is None else first
-        words = [cell for cell in cells if not is_number(cell) and cell.lower() not in MISSING]
-        numbers = sum(map(_is_value, cells))
-        if numbers >= max(1, len(words)) and not any(map(_is_caption, words)):
+        words = [cell for cell in cells if not _is_value(cell) and not _is_no_value(cell)]
+        numeric_enough = sum(map(_is_value, cells)) >= len(words) or (after_header and _is_value(cells[0]))
+        if any(cells) and numeric_enough and not any(map(_is_caption, words)):
             first = at if first is None else first
         elif words:
-            first = None
+            first, after_header = None, len(words) == len(cells)
     return first or 0
+
+
+def _is_no_value(cell: str) -> bool:
+    """Whether a cell says that a value is missing, or that a spreadsheet could not compute it."""
+    return cell.lower() in MISSING or (cell.startswith("#") and cell.endswith(("!", "?")))
 
 
 def _is_caption(cell: str) -> bool:
@@ -156,12 +161,12 @@ def _is_numbering(row: list[str], later: list[str]) -> bool:
 
 
 def _headings(
-    above: list[str], separator: str, needed: int, width: int, warn: Callable[[str], None]
+    above: list[str], separator: str, needed: int, width: int, path: Path, warn: Callable[[str], None]
 ) -> list[Heading]:
     """The header is the last line above the samples that has a cell for each column."""
-    fitting: list[list[str]] = []
-    commented: list[list[str]] = []
-    misfit = None
+    fitting: list[tuple[int, list[str]]] = []
+    commented: list[tuple[int, list[str]]] = []
+    misfits: list[tuple[int, int]] = []
     for number, line in reversed(list(enumerate(above, 1))):
         comment = is_comment(line) and not re.match(r"\s*#\s*[,;\t]", line)
         row = _header_cells(line.lstrip("#%/ ") if comment else line, separator, needed)
@@ -170,23 +175,37 @@ def _headings(
             continue
         is_title = named == 1 < needed and not parse_heading(row[0]).is_time and not is_unit(row[0])
         if needed <= len(row) and named <= width and not is_title:
-            (commented if comment else fitting).append(row + [""] * (width - len(row)))
-        elif named > 1 and not comment and not fitting and misfit is None:
-            misfit = f"{number}: {named} names for {needed} columns, so this line is not taken as the header"
+            (commented if comment else fitting).append((number, row + [""] * (width - len(row))))
+        elif named > 1 and not comment and not titled_rate([line]) and not row[0].endswith(":"):
+            misfits.append((number, named))
     found = fitting or commented
     if not found:
-        headings = titled_channels(above)
-        if len(headings) == needed:
+        if len(headings := titled_channels(above)) == needed:
             return headings
-        if misfit:
-            warn(misfit)
+        for number, named in misfits[:1]:
+            problem = f"{path}:{number}: {named} names, but the rows below have {needed} columns"
+            if number == len(above) and separator != BLANKS:
+                raise myograph.InputError(
+                    f"{problem}; name each column, or begin the line with # if it is a title"
+                )
+            warn(f"{problem}, so this line is taken as a title")
         return [Heading("")] * needed
-    names, units = found[0], [""] * len(found[0])
-    lettered = len(set(names)) == len(names) and all(len(cell) == 1 and cell.isupper() for cell in names)
-    if len(found) > 1 and not lettered and all(is_unit(cell) for cell in names if cell):
-        names, units = found[1], names
+    (number, names), *others = found
+    units = [""] * len(names)
+    if others and _are_units(names, others[0][1]):
+        names, units = others[0][1], names
+    elif fitting and others and others[0][0] == number - 1 and needed > 1 and all(others[0][1][:needed]):
+        warn(f"{path}:{number}: this line is taken as the header, and the one above it as a title")
     count = max(needed, *(at + 1 for at, name in enumerate(names) if name))
     return [parse_heading(name, unit) for name, unit in zip(names[:count], units, strict=False)]
+
+
+def _are_units(row: list[str], names: list[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    if len(set(row)) == len(row) and all(len(cell) == 1 and cell.isupper() for cell in cells):
+        return False  # channels named A, N, V
+    timed = any(parse_heading(name).is_time and is_unit(cell) for name, cell in zip(names, row, strict=False))
+    return timed or 2 * sum(map(is_unit, cells)) > len(cells)
 
 
 def _header_cells(line: str, separator: str, needed: int) -> list[str]:

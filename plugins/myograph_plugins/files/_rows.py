@@ -37,7 +37,8 @@ def sample_lines(text: str, separator: str, first: int = 1) -> Iterator[tuple[in
     """The number and cells of each line that is neither empty nor a comment."""
     for number, line in enumerate(text.split("\n"), first):
         cells = split(line.rstrip("\x1a"), separator)
-        if any(cells) and not is_comment(line):
+        # A lone "" is how pandas writes NaN in a file of one column.
+        if (any(cells) or line == '""') and not is_comment(line):
             yield number, cells
 
 

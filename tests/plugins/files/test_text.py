@@ -65,6 +65,9 @@ def test_a_table_reads_the_same_however_it_was_saved(
         ("a,b\n1,2\n# pause\n3,4\n", ["a", "b"], [[1, 2], [3, 4]]),
         ("time,'-a\n0,1\n0.01,2\n", ["-a"], [[1], [2]]),
         ("A,V\n1,2\n", ["A", "V"], [[1, 2]]),
+        ("a,b\nNA,NA\n1,2\n", ["a", "b"], [[np.nan, np.nan], [1, 2]]),
+        ('a\n1.5\n""\n2.5\n', ["a"], [[1.5], [np.nan], [2.5]]),
+        ("time,a\nsec,raw\n0,1\n0.01,2\n", ["a"], [[1], [2]]),
         ("Left arm,Session two\nA,V\n1,2\n", ["A", "V"], [[1, 2]]),
     ],
 )
@@ -153,6 +156,7 @@ def test_a_rate_in_the_titles_is_used(read):
     [
         ("1.5,oops", "'oops' in column 2 is not a number"),
         ("#VALUE!,1.5", "'#VALUE!' in column 1 is not a number"),
+        ("#REF!,#REF!", "'#REF!' in column 1"),
         ("1.5,1_0", "'1_0' in column 2"),
         ('1.5,"2,5"', "decimal mark"),
         ('1.5,"1,002.5"', "between thousands"),
@@ -188,12 +192,13 @@ def test_time_that_runs_backwards_is_refused_at_its_line(tmp_path, until_failure
     [
         ("", "is empty"),
         ("a,b\n", "no rows of numbers"),
+        ("a,b\n1,5,2,25\n", "walk.csv:1: 2 names, but the rows below have 4 columns"),
         ("1," * 600_000, "walk.csv:1: the line is longer than the limit"),
         (("1," * 5000 + "1\n") * 3, "the limit is 4096"),
         ("\0\1\2\3" * 100, "not a format that can be read"),
         ("t,a,t,b\n0,1,0,1\n0.001,2,0.01,2\n", "columns at 1000 Hz and at 100 Hz"),
     ],
-    ids=range(6),
+    ids=lambda value: value[:12],
 )
 def test_what_cannot_be_read_is_refused_before_the_run(read, text, cause):
     with pytest.raises(myograph.GraphError, match=cause):
