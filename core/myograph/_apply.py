@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import builtins
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from myograph import _params
 from myograph._errors import GraphError, InputError, Problem
 from myograph._graph.graph import Graph
-from myograph._nodes import Node, Source
+from myograph._nodes import Node, Source, Transform
 from myograph._result import Result
 from myograph._streams import Event, EventBatch, Events, Item, Signal, Stream
 
@@ -50,8 +51,8 @@ def apply(
         samples: An array, an earlier `Result` or a list of events. A node with several inputs takes a dict of
             them. A source takes none, and gets ``rate``, ``names`` and ``unit`` as its own parameters.
         rate: Samples per second of an array.
-        names: The names of its channels.
-        unit: The unit of its channels.
+        names: The names of its channels; or, if the node has a parameter of this name, that.
+        unit: The unit of its channels; likewise.
         port: Which output to return, if not the first.
         plugins: As for `Graph`.
         params: The node's parameters.
@@ -59,12 +60,18 @@ def apply(
     graph = Graph(plugins=plugins)
     kind = graph.plugins.get("nodes", type) if isinstance(type, str) else type
     name = type if isinstance(type, str) else kind.__name__
+    if not (isinstance(kind, builtins.type) and issubclass(kind, Source | Transform)):
+        raise InputError(f"'{name}' gives no output to return; apply takes a transform or a source")
     if not kind.inputs:
         if samples is not None:
             raise InputError(f"'{name}' is a source and takes no samples")
         own: dict[str, Any] = {"rate": rate, "names": names, "unit": unit or None}
         graph.add(name, kind, **{key: value for key, value in own.items() if value is not None}, **params)
     else:
+        if names is not None and "names" in kind.Params.model_fields:
+            params["names"], names = names, None
+        if unit and "unit" in kind.Params.model_fields:
+            params["unit"], unit = unit, ""
         given = samples if isinstance(samples, Mapping) else {"input": samples}
         results = {key: as_result(value, rate, names, unit) for key, value in given.items()}
         name += "_" * (name in results)

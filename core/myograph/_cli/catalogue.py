@@ -15,6 +15,7 @@ from myograph.commands import PluginOption, tell
 def nodes(
     kind: Annotated[str | None, typer.Argument(metavar="[TYPE]", help="The node type to explain.")] = None,
     plugin: PluginOption = None,
+    markdown: Annotated[bool, typer.Option("--markdown", help="Explain every type, as Markdown.")] = False,
 ) -> None:
     """List the node types, or explain one."""
     plugins = myograph.Plugins(plugin or ())
@@ -27,6 +28,9 @@ def nodes(
             found[name] = plugins.get("nodes", name)
         except myograph.MyographError as error:
             tell(f"warning: {error}")
+    if markdown:
+        print(reference(found))
+        return
     width = max(map(len, found))
     for base in (myograph.Source, myograph.Transform, myograph.Sink):
         print(f"{base.__name__}s")
@@ -54,24 +58,53 @@ def graphs(
 
 
 def explain_node(name: str, node: Any) -> str:
-    lines = [f"{name}: {_about(node)}", ""]
+    lines = [f"{name}: {_about(node)}", "", f"Input: {_ports(node)}"]
+    lines.append("Parameters:" if node.Params.model_fields else "Parameters: none")
+    for param, default, meaning in _params(node):
+        lines.append(
+            f"  {param} (required)" if default == "required" else f"  {param} = {default}".removesuffix(" = ")
+        )
+        lines += textwrap.wrap(meaning, 100, initial_indent=" " * 6, subsequent_indent=" " * 6)
+    return "\n".join([*lines, f"Example: {_example(name, node)}"])
+
+
+def reference(found: dict[str, Any]) -> str:
+    lines = ["# Nodes", "", "Made by `make docs`. `myograph nodes TYPE` shows the same for one type.", ""]
+    for base in (myograph.Source, myograph.Transform, myograph.Sink):
+        links = [f"[{name}](#{name})" for name, node in found.items() if issubclass(node, base)]
+        lines.append(f"- **{base.__name__}s:** {', '.join(links)}")
+    for name, node in found.items():
+        lines += ["", f"## {name}", "", _about(node), "", f"```yaml\n{_example(name, node)}\n```"]
+        lines += ["", f"Input: {_ports(node)}"] * bool(node.inputs)
+        lines += ["", "| parameter | default | meaning |", "|---|---|---|"] * bool(_params(node))
+        for param, default, meaning in _params(node):
+            lines.append(f"| `{param}` | {default} | {meaning.replace('|', '&#124;')} |")
+    return "\n".join(lines)
+
+
+def _ports(node: Any) -> str:
     ports = []
     for port, rule in node.inputs.items():
         kind = rule.kind.__name__.lower() if rule.kind else "signal or events"
-        ports.append(
-            f"{port} ({', '.join([kind, *['one or more'] * rule.many, *['optional'] * rule.optional])})"
-        )
-    lines.append(f"Input: {', '.join(ports) or 'none'}")
-    lines.append("Parameters:" if node.Params.model_fields else "Parameters: none")
+        traits = [kind] * (kind != port) + ["one or more"] * rule.many + ["optional"] * rule.optional
+        ports.append(f"{port} ({', '.join(traits)})" if traits else port)
+    return ", ".join(ports) or "none"
+
+
+def _params(node: Any) -> list[tuple[str, str, str]]:
+    """Each parameter's name, default and meaning."""
+    rows = []
     for param, field in node.Params.model_fields.items():
         default = field.get_default(call_default_factory=True)
-        state = " (required)" if field.is_required() else "" if default is None else f" = {_as_yaml(default)}"
-        lines.append(f"  {field.alias or param}{state}")
-        lines += textwrap.wrap(
-            field.description or "", 100, initial_indent=" " * 6, subsequent_indent=" " * 6
-        )
-    example = {"type": name, **({"input": "NODE"} if node.inputs else {}), **next(iter(node.examples), {})}
-    return "\n".join([*lines, f"Example: {_as_yaml(example)}"])
+        shown = "required" if field.is_required() else "" if default is None else _as_yaml(default)
+        rows.append((field.alias or param, shown, " ".join((field.description or "").split())))
+    return rows
+
+
+def _example(name: str, node: Any) -> str:
+    needed = [port for port, rule in node.inputs.items() if not rule.optional]
+    upstream = {"input": dict.fromkeys(needed, "NODE") if needed[1:] else "NODE"} if needed else {}
+    return _as_yaml({"type": name, **upstream, **next(iter(node.examples), {})})
 
 
 def _about(node: type) -> str:

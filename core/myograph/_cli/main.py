@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -50,7 +51,12 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     app.callback()(_options)
-    own = {"run": running.run, "check": running.check, "nodes": catalogue.nodes, "graphs": catalogue.graphs}
+    own: dict[str, Callable[..., None]] = {
+        "run": running.run,
+        "check": running.check,
+        "nodes": catalogue.nodes,
+        "graphs": catalogue.graphs,
+    }
     for name, command in own.items():
         app.command(name)(command)
     plugins = Plugins()

@@ -68,6 +68,8 @@ def _syntax_problem(error: YAMLError, text: str, file: str) -> Problem:
     opened = getattr(error, "context_mark", None)
     if "\t" in written:
         remedy = "use spaces, not tabs"
+    elif written.startswith("```"):
+        remedy = "remove the ``` lines that came with copying it"
     elif re.search(r"[{\[].*[:,\[]\s*[^\s\"']*\$\{", written):
         remedy = 'inside { } or [ ], put quotes around a var, as in "${input}"'
     elif "escape" in str(getattr(error, "problem", "")):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -39,6 +40,7 @@ def check_outputs(nodes: Sequence[tuple[NodeSpec, Surroundings]], must_be_new: b
 
 def _identity(path: Path) -> object:
     """The same for any two names of one file, through links and letter case too."""
+    path = Path(os.path.realpath(path))
     if path.exists() and (status := path.stat()).st_ino:
         return status.st_dev, status.st_ino
-    return path.resolve()
+    return path

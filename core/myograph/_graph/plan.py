@@ -265,10 +265,11 @@ def _ports(described: Any, inputs: Sequence[Stream]) -> dict[str, Stream]:
     ports = described if isinstance(described, Mapping) else {"out": described}
     if not ports or not all(isinstance(stream, Signal | Events) for stream in ports.values()):
         raise InputError(f"its setup must return a Signal, an Events or a dict of them, not {described!r}")
-    return {
-        port: stream.replace(
-            simulated=any(each.simulated for each in [stream, *inputs]),
-            notes=tuple(dict.fromkeys(note for each in [*inputs, stream] for note in each.notes)),
-        )
-        for port, stream in ports.items()
-    }
+    outputs = {}
+    for port, stream in ports.items():
+        simulated = any(each.simulated for each in [stream, *inputs])
+        notes = tuple(dict.fromkeys(note for each in [*inputs, stream] for note in each.notes))
+        # While a description stays the same object, chunks pass on without being stamped with a new one.
+        same = (simulated, notes) == (stream.simulated, stream.notes)
+        outputs[port] = stream if same else stream.replace(simulated=simulated, notes=notes)
+    return outputs

@@ -88,6 +88,11 @@ class EventOutlet(Outlet):
         """The batch to send, if there is any news. ``until`` applies unless the node made its own promise."""
         if isinstance(given, EventBatch):
             until = given.until
+        if not self._held and (given is None or (type(given) is list and not given)):
+            if until <= self.until:
+                return None
+            self.until = until
+            return EventBatch((), until)
         for event in as_events(given):
             if event.time < self.until - 1e-6:
                 raise MyographError(

@@ -28,6 +28,7 @@ class SourceStage(Stage):
         super().__init__(planned, on_failure)
         self._signals = {port: o for port, o in self.outlets.items() if isinstance(o, SignalOutlet)}
         self._events = {port: o for port, o in self.outlets.items() if isinstance(o, EventOutlet)}
+        self._first_port = next(iter(self.outlets))
         main = next((outlet.stream for outlet in self._signals.values()), None)
         self.start = min((outlet.stream.start for outlet in self._signals.values()), default=0.0)
         self.reached = self.start
@@ -72,19 +73,21 @@ class SourceStage(Stage):
 
     def number(self, item: Any) -> list[Delivery]:
         """Turn what the source gave into checked chunks and batches, events first."""
-        given = by_port(item, self.outlets)
-        chunks: list[Delivery] = []
-        for port, outlet in self._signals.items():
-            if (value := given.get(port)) is not None and (
-                chunk := self._chunk(port, outlet, value)
-            ) is not None:
-                chunks.append((outlet, chunk))
+        given = by_port(item, self.outlets) if isinstance(item, dict) else {self._first_port: item}
+        deliveries: list[Delivery] = []
+        for port, signal in self._signals.items():
+            value = given.get(port)
+            if value is not None and (chunk := self._chunk(port, signal, value)) is not None:
+                deliveries.append((signal, chunk))
         if self.limit < math.inf and self._signals:
             self.time_is_up = all(outlet.stop >= self._last[port] for port, outlet in self._signals.items())
-        if not self._events:
-            return chunks
-        batches = [(outlet, self._batch(outlet, given.get(port))) for port, outlet in self._events.items()]
-        return [*((outlet, batch) for outlet, batch in batches if batch is not None), *chunks]
+        for port, events in self._events.items():
+            value = given.get(port)
+            if (events.receivers or value or not self._signals) and (
+                batch := self._batch(events, value)
+            ) is not None:
+                deliveries.insert(0, (events, batch))
+        return deliveries
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # a generator that is stuck in its thread cannot be closed
