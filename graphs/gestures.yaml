@@ -1,27 +1,35 @@
+# Train it on your own recordings, then run it:
+#   myograph train gestures manifest.csv --out my.model
+#   myograph run gestures --set input=take.csv --set model=my.model
 version: 1
 description: Names hand and wrist gestures from multichannel EMG
 vars:
-  input: null
-  rate: null
-  label_column: null
-  channels: null
-  paced: false
+  input: null           # a recording; without one, the graph runs on simulated signals
+  rate: null            # in Hz, if the recording does not say
+  channels: null        # which of its channels to use; by default all
+  label_column: null    # its column of labels, by name or by position from 1
+  paced: false          # true replays in real time
   model: null
-  network: mlp
+  network: mlp          # what `train` makes
   output: out
 nodes:
   emg:
     type: auto
     from: ${input}
     rate: ${rate}
-    label_column: ${label_column}
     channels: ${channels}
+    label_column: ${label_column}
     paced: ${paced}
     simulate: {scenario: gestures, duration: 28s}
-  band:   {type: highpass, input: emg, cutoff: 10, order: 2}
-  whole:  {type: time_features, input: band, features: [mav, damv, sd, zc, ssc], log: true, window: 260ms, hop: 25ms}
-  recent: {type: time_features, input: band, features: [mav, damv], log: true, window: 110ms, hop: 25ms}
-  pairs:  {type: covariance, input: band, log: true, window: 260ms, hop: 25ms}
-  features: {type: join, input: [whole, recent, pairs]}
+
+  # Offset and drift would count as activity. A low-pass is left out, so that any rate will do.
+  band: {type: highpass, input: emg, cutoff: 10, order: 2}
+
+  # One decision rests on 260 ms. The shorter windows, which end with it, show a gesture starting or ending.
+  whole:  {type: time_features, input: band, window: 260ms, hop: 25ms, log: true, features: [mav, damv, sd, zc, ssc]}
+  recent: {type: time_features, input: band, window: 110ms, hop: 25ms, log: true, features: [mav, damv]}
+  latest: {type: time_features, input: band, window: 35ms, hop: 25ms, log: true, features: [mav, damv]}
+  features: {type: join, input: [whole, recent, latest]}
+
   classes: {type: classify, input: features, model: "${model}", starter: gestures, network: "${network}"}
   table:   {type: csv, input: classes, path: "${output}/classes.csv"}

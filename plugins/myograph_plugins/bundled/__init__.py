@@ -17,3 +17,8 @@ def myograph_graphs() -> dict[str, Path]:
 @myograph.hookimpl
 def myograph_nodes() -> dict[str, str]:
     return {"auto": "myograph_plugins.bundled.origin:Auto"}
+
+
+@myograph.hookimpl
+def myograph_commands() -> dict[str, str]:
+    return {"demo": "myograph_plugins.bundled.demo:demo"}

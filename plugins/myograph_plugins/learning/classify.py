@@ -102,12 +102,18 @@ class Classify(Examining):
         examples = self._examples(chunk, quality, context)
         if not len(chunk):
             return []
-        decided = zip(*(column.tolist() for column in decide(self._model, self.params, *examples)), strict=True)
+        decided = zip(
+            *(column.tolist() for column in decide(self._model, self.params, *examples)), strict=True
+        )
         events = []
         for time in chunk.time.tolist():
             for channel, vote in zip(self._channels, self._votes, strict=True):
                 label, confidence, reason = vote(*next(decided)) if self.params.vote > 1 else next(decided)
-                values = {"confidence": confidence, "reason": reason} if self._explains else {"confidence": confidence}
+                values = (
+                    {"confidence": confidence, "reason": reason}
+                    if self._explains
+                    else {"confidence": confidence}
+                )
                 events.append(Event(time, label, 0.0, channel, values))
         return events
 
@@ -117,7 +123,9 @@ def choose_model(params: Any, layout: Layout, simulated: bool, plugins: myograph
     path = params.model
     if path is None:
         if not (params.starter in _FOR_REAL_SIGNALS or (params.starter and simulated)):
-            raise myograph.ParamError("model", "it has no model; make one with 'myograph train', and set its path")
+            raise myograph.ParamError(
+                "model", "it has no model; make one with 'myograph train', and set its path"
+            )
         path = STARTERS / f"{params.starter}.model"
     try:
         model = load_model(path, plugins)

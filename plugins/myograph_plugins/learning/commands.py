@@ -7,7 +7,15 @@ from typing import Annotated
 import typer
 
 import myograph
-from myograph.commands import GraphArgument, OverwriteOption, PluginOption, SetOption, parse_vars, progress, tell
+from myograph.commands import (
+    GraphArgument,
+    OverwriteOption,
+    PluginOption,
+    SetOption,
+    parse_vars,
+    progress,
+    tell,
+)
 
 Manifest = Annotated[
     str,
@@ -56,7 +64,9 @@ def train(
 def evaluate(
     graph: GraphArgument,
     manifest: Manifest,
-    model: Annotated[Path | None, typer.Option(metavar="FILE", help="By default, the graph's own model.")] = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default, the graph's own model.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     settings: SetOption = None,
     plugin: PluginOption = None,

@@ -61,7 +61,10 @@ def usable(inputs: NDArray[Any]) -> NDArray[np.bool_]:
 def name_faults(quality: myograph.Chunk, per_channel: bool) -> NDArray[np.object_]:
     """For each example, the label of the first quality flag that is not zero."""
     axes = quality.signal.axes
-    names = np.array(["", *(axes[0].labels if len(axes) == 1 else ["quality"] * math.prod(quality.signal.shape[1:]))], object)
+    names = np.array(
+        ["", *(axes[0].labels if len(axes) == 1 else ["quality"] * math.prod(quality.signal.shape[1:]))],
+        object,
+    )
     flags = (quality.data != 0).reshape(len(quality), len(quality.signal.channels), len(names) - 1)
     flags = flags.reshape(-1, flags.shape[2]) if per_channel else flags.any(axis=1)
     return np.asarray(names[np.where(flags.any(axis=1), flags.argmax(axis=1) + 1, 0)])
@@ -84,7 +87,7 @@ class Markers:
             elif wanted:
                 self._timed_until = max(self._timed_until, event.time + event.duration)
                 timed |= after & (times < event.time + event.duration)
-        return standing | timed
+        return np.asarray(standing | timed)
 
 
 class Vote:

@@ -53,11 +53,17 @@ class Evaluation:
 
     def __str__(self) -> str:
         def row(name: str, *scores: Scores) -> list[str]:
-            return [name, *(f"{figure:.1%}" for each in scores for figure in (each.accuracy, each.balanced_accuracy))]
+            return [
+                name,
+                *(f"{figure:.1%}" for each in scores for figure in (each.accuracy, each.balanced_accuracy)),
+            ]
 
         header = ["accuracy", "balanced"]
         first = [f"{self.scores.windows:,} windows", *header]
-        blocks = [table([first, row("model", self.scores), row("LDA baseline", self.baseline)]), str(self.scores)]
+        blocks = [
+            table([first, row("model", self.scores), row("LDA baseline", self.baseline)]),
+            str(self.scores),
+        ]
         if self.robustness:
             cases = [row(case, *scores) for case, scores in self.robustness.items()]
             blocks.append(table([["with", *header, "LDA accuracy", "LDA balanced"], *cases]))
@@ -83,7 +89,9 @@ def evaluation_of(
     return Evaluation(
         scores=Scores.of(examples.labels, ours),
         baseline=Scores.of(examples.labels, theirs),
-        calibration=[(float(confidence[rows].mean()), float(right[rows].mean()), int(rows.sum())) for rows in filled],
+        calibration=[
+            (float(confidence[rows].mean()), float(right[rows].mean()), int(rows.sum())) for rows in filled
+        ],
         groups={group: Scores.of(examples.labels[rows], ours[rows]) for group, rows in members.items()},
         notes=["the signals are simulated"] * examples.simulated + [SIMULATED_NOTE] * simulated_model,
     )

@@ -59,4 +59,6 @@ def concatenate(parts: Sequence[Examples]) -> Examples:
 
 def in_natural_order(labels: NDArray[np.object_] | Sequence[str]) -> list[str]:
     """The distinct labels, numbers first and by value."""
-    return sorted(set(labels), key=lambda label: (0, len(label), label) if label.isdecimal() else (1, 0, label))
+    return sorted(
+        set(labels), key=lambda label: (0, len(label), label) if label.isdecimal() else (1, 0, label)
+    )

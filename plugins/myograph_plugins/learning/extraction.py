@@ -40,7 +40,9 @@ def recordings_of(
     """Read a manifest. ``simulated:1-20`` stands for those people of the graph's own simulator."""
     declared = myograph.load(graph, plugins=plugins, **vars).vars
     if "input" not in declared:
-        raise myograph.InputError(f'{graph}: it has no var "input"; declare one and give its source "${{input}}"')
+        raise myograph.InputError(
+            f'{graph}: it has no var "input"; declare one and give its source "${{input}}"'
+        )
 
     def load(**more: Any) -> myograph.Graph:
         return myograph.load(graph, plugins=plugins, **{**vars, **more})
@@ -50,12 +52,20 @@ def recordings_of(
         if not match or not 0 <= int(match[2]) - int(match[1]) < _MAX_PEOPLE:
             raise myograph.InputError(f"{manifest}: give up to {_MAX_PEOPLE} people, as in simulated:1-20")
         return [
-            Recording(load(input={"type": "simulator", "person": n, "seed": n}), None, f"simulated {n}", manifest, None)
+            Recording(
+                load(input={"type": "simulator", "person": n, "seed": n}),
+                None,
+                f"simulated {n}",
+                manifest,
+                None,
+            )
             for n in range(int(match[1]), int(match[2]) + 1)
         ]
     entries, names = read_manifest(Path(manifest)), {name.casefold(): name for name in declared}
     for column in sorted({column for entry in entries for column in entry.vars} - set(names)):
-        warn(f"{manifest}: the graph has no var '{column}', so that column is not used; {myograph.suggest(column, names)}")
+        warn(
+            f"{manifest}: the column '{column}' is no var, and is not used; {myograph.suggest(column, names)}"
+        )
     recordings = []
     for entry in entries:
         own = {names[column]: value for column, value in entry.vars.items() if column in names}
@@ -70,7 +80,9 @@ def recordings_of(
 def classifier_of(graph: myograph.Graph) -> str:
     names = [name for name, node in graph.nodes.items() if node.type == "classify"]
     if len(names) != 1:
-        raise myograph.InputError(f"the graph has {len(names)} classify nodes; training and scoring need exactly one")
+        raise myograph.InputError(
+            f"the graph has {len(names)} classify nodes; training and scoring need exactly one"
+        )
     return names[0]
 
 
@@ -87,7 +99,9 @@ class _Collector(Examining):
         found["source"] = next(step for step in self.context.upstream("signal") if not step.inputs).name
         return signal
 
-    def process(self, chunk: Chunk, quality: Chunk | None = None, context: dict[str, EventBatch] | None = None) -> None:
+    def process(
+        self, chunk: Chunk, quality: Chunk | None = None, context: dict[str, EventBatch] | None = None
+    ) -> None:
         inputs, faults, holding = self._examples(chunk, quality, context)
         faults = np.full(len(inputs), "", object) if faults is None else faults
         holding = np.zeros(len(inputs), bool) if holding is None else holding
@@ -105,8 +119,12 @@ class _Replay(myograph.Source):
 
     def read(self) -> Iterator[dict[str, Any]]:
         results = self.params.ports.items()
-        yield {port: EventBatch(r.events, np.inf) for port, r in results if isinstance(r.stream, myograph.Events)}
-        yield from ({port: chunk} for port, r in results if isinstance(r.stream, Signal) for chunk in r.chunks())
+        yield {
+            port: EventBatch(r.events, np.inf) for port, r in results if isinstance(r.stream, myograph.Events)
+        }
+        yield from (
+            {port: chunk} for port, r in results if isinstance(r.stream, Signal) for chunk in r.chunks()
+        )
 
 
 class Extractor:
@@ -117,7 +135,9 @@ class Extractor:
         self._name = classifier_of(recording.graph)
         self._found: dict[str, Any] = {}
         node = recording.graph.nodes[self._name]
-        self._graph = recording.graph.replace(self._name, _Collector, node.input, **node.params, into=self._found)
+        self._graph = recording.graph.replace(
+            self._name, _Collector, node.input, **node.params, into=self._found
+        )
         try:
             streams = self._graph.check(self._name)
             self._source = self._found["source"]
@@ -126,7 +146,12 @@ class Extractor:
         except myograph.InputError as error:
             raise myograph.InputError(f"{recording.place}: {error}") from error
         # The default port is listed without its name; other nodes may call it by any name that is left.
-        wanted = {ref.partition(".")[2] for n in self._graph.nodes.values() for ref in n.upstream if ref.startswith(f"{self._source}.")}
+        wanted = {
+            ref.partition(".")[2]
+            for n in self._graph.nodes.values()
+            for ref in n.upstream
+            if ref.startswith(f"{self._source}.")
+        }
         self._main = next(iter(wanted - {ref.partition(".")[2] for ref in refs}), "signal")
         self._ports = {ref.partition(".")[2] or self._main: result for ref, result in read.items()}
         self.layout, self.params = self._found["layout"], self._found["params"]
@@ -184,7 +209,10 @@ class Extractor:
         for position, channel in enumerate(channels):
             own = [event for event in events if event.channel in (None, channel)]
             changes = [event for i, event in enumerate(own) if not i or event.label != own[i - 1].label]
-            starts, names = [event.time for event in changes], np.array(["", *(e.label for e in changes)], object)
+            starts, names = (
+                [event.time for event in changes],
+                np.array(["", *(e.label for e in changes)], object),
+            )
             ends = times[position :: len(channels)] + 1e-7
             first, last = np.searchsorted(starts, ends - signal.span), np.searchsorted(starts, ends)
             labels[position :: len(channels)] = np.where(first == last, names[last], "")
@@ -206,7 +234,9 @@ def open_all(recordings: Sequence[Recording], report: Callable[[float, float], N
         yield extractor
 
 
-def joined(parts: Sequence[Examples], recordings: Sequence[Recording], warn: Callable[[str], None]) -> Examples:
+def joined(
+    parts: Sequence[Examples], recordings: Sequence[Recording], warn: Callable[[str], None]
+) -> Examples:
     """All examples as one, with a word on recordings that gave none."""
     empty = [recording.place for recording, part in zip(recordings, parts, strict=True) if not len(part)]
     reason = "no window lies wholly within one label; record for longer, or shorten the window"

@@ -14,7 +14,15 @@ from myograph import FloatArray
 from myograph_plugins.learning.decisions import UNKNOWN, usable
 from myograph_plugins.learning.examples import Examples, in_natural_order
 from myograph_plugins.learning.folds import split
-from myograph_plugins.learning.model import Card, Model, Scaling, distance_to_nearest, make_network, softmax, summarise
+from myograph_plugins.learning.model import (
+    Card,
+    Model,
+    Scaling,
+    distance_to_nearest,
+    make_network,
+    softmax,
+    summarise,
+)
 from myograph_plugins.learning.networks import Lesson, Weights
 from myograph_plugins.learning.networks.lda import Discriminant
 from myograph_plugins.learning.scores import Scores
@@ -51,7 +59,9 @@ def fit_model(
     inputs = scaling(examples.inputs)
     summary = summarise(inputs, layout)
     if summary[0].size > MAX_INPUTS:
-        raise myograph.InputError(f"a window has {summary[0].size:,} features, and the limit is {MAX_INPUTS:,}; use fewer")
+        raise myograph.InputError(
+            f"a window has {summary[0].size:,} features, and the limit is {MAX_INPUTS:,}; use fewer"
+        )
     copies = np.empty((examples.copies.shape[1], *inputs.shape), np.float32)
     for number in range(len(copies)):
         copies[number] = scaling(examples.copies[:, number])
@@ -61,7 +71,8 @@ def fit_model(
 
     folds, held_out = split(examples, max(_FOLDS, learner.members))
     folds = folds[: learner.members or None]
-    members, logits, distances = [], [], []
+    members: list[Weights] = []
+    logits, distances = [], []
     for number, fold in enumerate(folds):
         member_seed = seed * 100 + number
         weights = learner.fit(
@@ -92,7 +103,10 @@ def fit_model(
         temperature=fit_temperature(unseen_logits, truth),
         novelty_limit=_NOVELTY_MARGIN * float(np.quantile(np.concatenate(distances), 0.995)),
         simulated=examples.simulated or bool(start and start.card.simulated),
-        validation={"held_out": held_out, **Scores.of(names[truth], names[unseen_logits.argmax(axis=1)]).headline()},
+        validation={
+            "held_out": held_out,
+            **Scores.of(names[truth], names[unseen_logits.argmax(axis=1)]).headline(),
+        },
     )
     linear = Lesson(summary.astype(np.float32), targets, len(labels), copies[:0])
     parts: dict[str, Weights] = {f"member{number}": weights for number, weights in enumerate(members)}
@@ -128,13 +142,19 @@ def _labels(examples: Examples, start: Model | None) -> list[str]:
         found = f"only the label '{labels[0]}'" if labels else "no usable window"
         raise myograph.InputError(f"the recordings have {found}; a classifier needs at least two labels")
     if len(labels) > MAX_LABELS:
-        raise myograph.InputError(f"there are {len(labels)} labels, and the limit is {MAX_LABELS}; is label_column right?")
+        raise myograph.InputError(
+            f"there are {len(labels)} labels, and the limit is {MAX_LABELS}; is label_column right?"
+        )
     if UNKNOWN in labels:
-        raise myograph.InputError(f"the label '{UNKNOWN}' is kept for rejected decisions; rename it, or leave it empty")
+        raise myograph.InputError(
+            f"the label '{UNKNOWN}' is kept for rejected decisions; rename it, or leave it empty"
+        )
     spellings: dict[str, str] = {}
     for label in labels:
         if (other := spellings.setdefault(label.casefold(), label)) != label:
-            raise myograph.InputError(f"the labels '{other}' and '{label}' differ only in case; spell them alike")
+            raise myograph.InputError(
+                f"the labels '{other}' and '{label}' differ only in case; spell them alike"
+            )
     if start and (new := [label for label in labels if label not in start.card.labels]):
         raise myograph.InputError(
             f"the model to fine-tune has no label '{new[0]}'; {myograph.suggest(new[0], start.card.labels)}"

@@ -32,7 +32,9 @@ def split(examples: Examples, count: int) -> tuple[list[Fold], str]:
         return folds, "recordings"
     if folds := _by_time(examples, count):
         return folds, "stretches of time"
-    raise myograph.InputError("there is too little data to hold any out for validation; record more of each label")
+    raise myograph.InputError(
+        "there is too little data to hold any out for validation; record more of each label"
+    )
 
 
 def by_unit(labels: NDArray[np.object_], units: NDArray[np.object_], count: int) -> list[Fold]:
@@ -49,7 +51,9 @@ def by_unit(labels: NDArray[np.object_], units: NDArray[np.object_], count: int)
                 loads[fold] += shares[unit]
                 fold_of[unit] = fold
                 break
-    return [Fold(fold_of[unit_of] != fold, fold_of[unit_of] == fold) for fold in range(count) if fold in fold_of]
+    return [
+        Fold(fold_of[unit_of] != fold, fold_of[unit_of] == fold) for fold in range(count) if fold in fold_of
+    ]
 
 
 def _by_time(examples: Examples, count: int) -> list[Fold]:

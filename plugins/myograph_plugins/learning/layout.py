@@ -51,7 +51,11 @@ class Layout(pydantic.BaseModel, frozen=True):
             return [f"per_channel: {str(not self.channels).lower()}, not {str(not other.channels).lower()}"]
         if len(self.channels) != len(other.channels):
             found.append(f"{len(self.channels)} channels, not {len(other.channels)}")
-        elif _named(self.channels) and _named(other.channels) and _folded(self.channels) != _folded(other.channels):
+        elif (
+            _named(self.channels)
+            and _named(other.channels)
+            and _folded(self.channels) != _folded(other.channels)
+        ):
             found.append(f"the channels {_listing(self.channels)}, not {_listing(other.channels)}")
         if self.units and other.units and self.units != other.units:
             found.append(f"samples in {_listing(self.units)}, not in {_listing(other.units)}")

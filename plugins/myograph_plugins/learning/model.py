@@ -86,7 +86,11 @@ def make_network(plugins: myograph.Plugins, name: str, params: Mapping[str, Any]
     except pydantic.ValidationError as error:
         detail = error.errors()[0]
         key = str(detail["loc"][0]) if detail["loc"] else ""
-        reason = detail["msg"] if key in kind.Params.model_fields else myograph.suggest(key, kind.Params.model_fields)
+        reason = (
+            detail["msg"]
+            if key in kind.Params.model_fields
+            else myograph.suggest(key, kind.Params.model_fields)
+        )
         raise myograph.InputError(f"network '{name}', parameter '{key}': {reason}") from error
     return network
 
@@ -103,7 +107,9 @@ class Model:
 
     def probabilities(self, inputs: NDArray[Any]) -> FloatArray:
         if len(inputs) > _BATCH:
-            return np.concatenate([self.probabilities(inputs[i : i + _BATCH]) for i in range(0, len(inputs), _BATCH)])
+            return np.concatenate(
+                [self.probabilities(inputs[i : i + _BATCH]) for i in range(0, len(inputs), _BATCH)]
+            )
         scaled = self.scaling(inputs)
         logits = sum(self.network.predict(member, scaled) for member in self.members)
         return softmax(np.asarray(logits) / (len(self.members) * self.card.temperature))

@@ -24,7 +24,9 @@ class Scores:
         labels = sorted(in_natural_order([*truth, *decided]), key=lambda label: label == UNKNOWN)
         position = {label: number for number, label in enumerate(labels)}
         confusion = np.zeros((len(labels), len(labels)), np.int64)
-        np.add.at(confusion, ([position[label] for label in truth], [position[label] for label in decided]), 1)
+        np.add.at(
+            confusion, ([position[label] for label in truth], [position[label] for label in decided]), 1
+        )
         return cls(labels, confusion)
 
     @property
@@ -48,14 +50,25 @@ class Scores:
     def per_class(self) -> dict[str, dict[str, Any]]:
         figures = {}
         for i, label in enumerate(self.labels):
-            right, true, called = (int(n) for n in (self.confusion[i, i], self.confusion[i].sum(), self.confusion[:, i].sum()))
+            right, true, called = (
+                int(n) for n in (self.confusion[i, i], self.confusion[i].sum(), self.confusion[:, i].sum())
+            )
             if true:
                 precision = right / called if called else 0.0
-                figures[label] = {"windows": true, "recall": right / true, "precision": precision, "f1": 2 * right / (true + called)}
+                figures[label] = {
+                    "windows": true,
+                    "recall": right / true,
+                    "precision": precision,
+                    "f1": 2 * right / (true + called),
+                }
         return figures
 
     def headline(self) -> dict[str, Any]:
-        return {"accuracy": self.accuracy, "balanced_accuracy": self.balanced_accuracy, "windows": self.windows}
+        return {
+            "accuracy": self.accuracy,
+            "balanced_accuracy": self.balanced_accuracy,
+            "windows": self.windows,
+        }
 
     def __str__(self) -> str:
         figures = self.per_class()
@@ -69,4 +82,6 @@ class Scores:
 def table(rows: list[list[str]]) -> str:
     """Plain text with the first column set left and the others right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows)
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )

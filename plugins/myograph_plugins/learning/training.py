@@ -21,19 +21,27 @@ MAX_VALUES = 2**28
 
 
 def gather(
-    recordings: Sequence[Recording], warn: Callable[[str], None], *, seed: int | None = None, network: Any = None
+    recordings: Sequence[Recording],
+    warn: Callable[[str], None],
+    *,
+    seed: int | None = None,
+    network: Any = None,
 ) -> tuple[Examples, Any]:
     """The examples of all recordings, and the parameters of the graph's classifier.
 
     With a ``seed``, they come with the disturbed copies that the network learns from, if it does.
     """
-    parts, size = [], 0
+    parts: list[Examples] = []
+    size = 0
     with progress("Reading") as report:
         for extractor in open_all(recordings, report):
             params, layout = extractor.params, extractor.layout
             if not parts:
                 plugins = recordings[0].graph.plugins
-                neural = seed is not None and make_network(plugins, *network_choice(network or params.network)).members
+                neural = (
+                    seed is not None
+                    and make_network(plugins, *network_choice(network or params.network)).members
+                )
                 if neural:
                     myograph.require("lightning", "train")
             disturbance = everyday(max(1.0, 4 * layout.span), lose_channels=bool(layout.channels))
@@ -52,6 +60,8 @@ def merged(examples: Examples, merges: Mapping[str, str]) -> Examples:
     known = in_natural_order(examples.labels)
     for label in merges:
         if label not in known:
-            raise myograph.InputError(f"--merge: there is no label '{label}'; {myograph.suggest(label, known)}")
+            raise myograph.InputError(
+                f"--merge: there is no label '{label}'; {myograph.suggest(label, known)}"
+            )
     labels = np.array([merges.get(label, label) for label in examples.labels], object)
     return dataclasses.replace(examples, labels=labels)[labels != ""]

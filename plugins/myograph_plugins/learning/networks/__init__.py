@@ -67,7 +67,7 @@ class NeuralNetwork(Network):
     """A network that Lightning trains. Write ``module``, and ``predict`` from that module's ``state_dict``."""
 
     class Params(myograph.Params):
-        epochs: int = Field(default=30, ge=1, le=10_000)
+        epochs: int = Field(default=15, ge=1, le=10_000)
         """The most passes over the data; training stops earlier once validation stops improving."""
         learning_rate: float = Field(default=0.01, gt=0, le=1)
         """The peak step size of AdamW."""

@@ -18,7 +18,7 @@ class Perceptron(NeuralNetwork):
     class Params(NeuralNetwork.Params):
         width: int = Field(default=96, ge=2, le=4096)
         """Units in each hidden layer."""
-        dropout: float = Field(default=0.1, ge=0, lt=1)
+        dropout: float = Field(default=0.05, ge=0, lt=1)
         """The share of inputs and units that is switched off in each training step."""
 
     def module(self, channels: int, features: int, classes: int) -> Any:
@@ -27,7 +27,11 @@ class Perceptron(NeuralNetwork):
         width, dropout = self.params.width, self.params.dropout
         layers: OrderedDict[str, nn.Module] = OrderedDict(flatten=nn.Flatten())
         for name, size in (("first", channels * features), ("second", width)):
-            layers |= {f"{name}_dropout": nn.Dropout(dropout), name: nn.Linear(size, width), f"{name}_relu": nn.ReLU()}
+            layers |= {
+                f"{name}_dropout": nn.Dropout(dropout),
+                name: nn.Linear(size, width),
+                f"{name}_relu": nn.ReLU(),
+            }
         return nn.Sequential(layers | {"last": nn.Linear(width, classes)})
 
     def predict(self, weights: Weights, inputs: myograph.FloatArray) -> myograph.FloatArray:

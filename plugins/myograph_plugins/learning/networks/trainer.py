@@ -17,9 +17,10 @@ from lightning.pytorch.callbacks import EarlyStopping
 from myograph_plugins.learning.networks import Lesson, NeuralNetwork, Weights
 
 _BATCH = 256
-_STEPS = (20, 60)  # per epoch: small data is drawn more than once, large data in part
-_PATIENCE = 8
-_SMOOTHING = 0.05  # labels that follow a prompt are wrong for as long as the person takes to react
+_STEPS = (20, 40)  # per epoch: small data is drawn more than once, large data in part
+_PATIENCE = 6
+_DISTURBED = 0.7  # the share of examples that is drawn from disturbed copies
+_SMOOTHING = 0.15  # labels that follow a prompt are wrong for as long as the person takes to react
 _FINE_TUNING = 0.2  # of the learning rate
 
 
@@ -41,8 +42,10 @@ class _Batches:
         for rows in random.choice(len(self._chances), (self._steps, self._size), p=self._chances):
             inputs = lesson.inputs[rows]
             if len(lesson.copies):
-                disturbed = random.random(self._size) < 0.7
-                inputs[disturbed] = lesson.copies[random.integers(len(lesson.copies), size=disturbed.sum()), rows[disturbed]]
+                disturbed = random.random(self._size) < _DISTURBED
+                inputs[disturbed] = lesson.copies[
+                    random.integers(len(lesson.copies), size=disturbed.sum()), rows[disturbed]
+                ]
             yield torch.from_numpy(inputs), torch.from_numpy(lesson.targets[rows])
 
 
@@ -59,7 +62,9 @@ class _Learner(lightning.LightningModule):
         self.best = self._weights()
 
     def _weights(self) -> Weights:
-        return {name: tensor.detach().cpu().numpy().copy() for name, tensor in self.module.state_dict().items()}
+        return {
+            name: tensor.detach().cpu().numpy().copy() for name, tensor in self.module.state_dict().items()
+        }
 
     def _loss(self, batch: tuple[torch.Tensor, torch.Tensor]) -> torch.Tensor:
         shown = self._shown.to(self.device)
@@ -78,7 +83,9 @@ class _Learner(lightning.LightningModule):
 
     def configure_optimizers(self) -> Any:
         rate = self._settings.learning_rate * (_FINE_TUNING if self._lesson.start else 1)
-        optimizer = torch.optim.AdamW(self.parameters(), rate, weight_decay=self._settings.weight_decay, fused=True)
+        optimizer = torch.optim.AdamW(
+            self.parameters(), rate, weight_decay=self._settings.weight_decay, fused=True
+        )
         total = self._steps * self._settings.epochs
 
         def warm_up_and_cool(step: int) -> float:
