@@ -1,0 +1,76 @@
+"""Every installed node goes through check_node with its own examples. A new node needs no entry here."""
+
+import numpy as np
+import pytest
+from parts import cli
+
+import myograph
+from myograph.testing import check_node
+
+PLUGINS = myograph.Plugins()
+
+
+def recording(folder):
+    np.save(folder / "noise.npy", np.random.default_rng(0).standard_normal((3000, 2)))
+    check_node("file", {"path": folder / "noise.npy", "rate": 1000})
+
+
+def host_fed(folder):
+    graph = myograph.Graph()
+    graph.add("emg", "feed", **PLUGINS.get("nodes", "feed").examples[0])
+    samples = np.random.default_rng(0).standard_normal((100, 2))
+    with graph.background("emg") as run:
+        for part in np.split(samples, [0, 1, 1, 40]):
+            run.push("emg", part)
+    assert np.array_equal(np.concatenate([chunk.data for chunk in run.stream("emg")]), samples)
+
+
+def classifier(folder):
+    features = myograph.load("gestures").collect("features", duration="10s")["features"]
+    check_node(
+        "classify", {"model": model_for(features, folder), "vote": 5, "min_confidence": 0.6}, inputs=features
+    )
+
+
+def model_for(features, folder):
+    from myograph_plugins.learning.examples import Examples
+    from myograph_plugins.learning.fitting import fit_model
+    from myograph_plugins.learning.layout import layout_of
+
+    count = len(features)
+    labels, blank = np.array(["a", "b"], object)[np.arange(count) // 50 % 2], np.full(count, "", object)
+    copies, zeros = np.empty((count, 0, *features.data.shape[1:]), np.float32), np.zeros(count, int)
+    layout = layout_of(features.signal, [], per_channel=False)
+    examples = Examples(
+        layout, True, features.data, copies, labels, blank, zeros, features.time, blank, zeros > 0
+    )
+    (folder / "lda.model").write_bytes(fit_model(examples, "lda", PLUGINS).to_bytes())
+    return folder / "lda.model"
+
+
+# These need something from outside: a file, a model or a host program.
+WITH_PREPARATION = {"file": recording, "feed": host_fed, "classify": classifier}
+
+
+@pytest.mark.parametrize("name", PLUGINS.names("nodes"))
+def test_node_keeps_the_promises(name, tmp_path):
+    if name in WITH_PREPARATION:
+        WITH_PREPARATION[name](tmp_path)
+    else:
+        check_node(name)
+
+
+@pytest.mark.parametrize("name", PLUGINS.names("nodes"))
+def test_node_and_each_parameter_are_explained(name):
+    node = PLUGINS.get("nodes", name)
+    assert node.__doc__
+    assert [param for param, field in node.Params.model_fields.items() if not field.description] == []
+
+
+def test_no_plugin_is_broken():
+    assert PLUGINS.problems == []
+
+
+def test_node_reference_is_current(pytestconfig):
+    written = (pytestconfig.rootpath / "docs/nodes.md").read_text(encoding="utf-8")
+    assert written == cli("nodes", "--markdown").stdout, "run: make docs"
