@@ -26,7 +26,7 @@ class Examining(myograph.Transform):
     class Params(myograph.Params):
         model: myograph.InputPath | None = None
         """A file made by `myograph train`."""
-        starter: Literal["gestures"] | None = None
+        starter: Literal["fingers", "gestures", "spasticity"] | None = None
         """A shipped model, trained on simulated signals, to use when `model` is not set."""
         per_channel: bool = False
         """Decide for each channel on its own, with one model for any number of channels."""

@@ -36,6 +36,10 @@ def train(
     manifest: Manifest,
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The model file to write.")],
     seed: Seed = 0,
+    merge: Annotated[
+        list[str] | None,
+        typer.Option(metavar="OLD=NEW", help="Learn the label OLD as NEW; with no NEW, leave it out."),
+    ] = None,
     settings: SetOption = None,
     plugin: PluginOption = None,
     overwrite: OverwriteOption = False,
@@ -44,12 +48,13 @@ def train(
     from myograph_plugins.files.whole import require_writable, write_whole
     from myograph_plugins.learning.extraction import recordings_of
     from myograph_plugins.learning.fitting import fit_model
-    from myograph_plugins.learning.training import gather
+    from myograph_plugins.learning.training import gather, merged
 
     plugins = myograph.Plugins(plugin or ())
     recordings = recordings_of(graph, manifest, parse_vars(settings), plugins, warn)
     require_writable(out, overwrite, [Path(graph), Path(manifest), *(each.path for each in recordings)])
     examples, params = gather(recordings, warn, seed=seed)
+    examples = merged(examples, {old: new or "" for old, new in parse_vars(merge).items()})
     with progress("Training") as report:
         model = fit_model(examples, params.network, plugins, seed=seed, report=report)
     write_whole(out, model.to_bytes())
