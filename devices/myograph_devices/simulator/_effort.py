@@ -1,6 +1,6 @@
 """How hard each muscle works over time, and the true state that goes with it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,3 +64,13 @@ def in_blocks(
 def changes(begun: list[myograph.Event]) -> list[myograph.Event]:
     """The phases as labels, each of which holds until the next."""
     return [myograph.Event(event.time, event.label) for event in begun]
+
+
+def rounds(states: Iterable[str], rng: np.random.Generator) -> Iterator[str]:
+    """Every state once per round, and none twice in a row."""
+    labels, last = list(states), None
+    while True:
+        rng.shuffle(labels)
+        if labels[0] != last:
+            yield from labels
+            last = labels[-1]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import myograph
-from myograph_devices.simulator._effort import Phase, changes, held, in_blocks
+from myograph_devices.simulator._effort import Phase, changes, held, in_blocks, rounds
 from myograph_devices.simulator._interference import interference
 from myograph_devices.simulator._scenario import Block, Scenario
 
@@ -54,18 +54,8 @@ class Gestures(Scenario):
         traits, rng = self.traits("habits"), self.chance("effort")
         habits = {label: traits.lognormal(0, 0.2, len(effort)) * effort for label, effort in _EFFORTS.items()}
         hold = self.params.hold.samples(self.rate) if self.params.hold else 2 * self.rate
-        for label in _rounds(rng):
+        for label in rounds(_EFFORTS, rng):
             repetition = rng.uniform(0.45, 1.1) * rng.lognormal(0, 0.35, len(_ANGLES))
             effort = np.minimum(habits[label] * repetition, 1) + _TONE * rng.lognormal(0, 0.4, len(_ANGLES))
             samples = round(hold * rng.uniform(0.9, 1.1))
             yield held(label, samples, effort, rng.uniform(0.06, 0.15), self.rate, rng)
-
-
-def _rounds(rng: np.random.Generator) -> Iterator[str]:
-    """Every gesture once per round, and none twice in a row."""
-    labels, last = list(_EFFORTS), None
-    while True:
-        rng.shuffle(labels)
-        if labels[0] != last:
-            yield from labels
-            last = labels[-1]

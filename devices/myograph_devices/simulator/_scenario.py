@@ -29,6 +29,9 @@ class Scenario(ABC):
     own_params: ClassVar[tuple[str, ...]] = ()
     """Which of the simulator's parameters it takes beyond the common ones. Other scenarios refuse them."""
 
+    own_noise: ClassVar[bool] = False
+    """True if its blocks already hold the noise and hum."""
+
     def __init__(self, params: Any) -> None:
         self.params = params
         self.rate: float = params.rate
@@ -41,6 +44,9 @@ class Scenario(ABC):
             "labels": myograph.Events(),
             "events": myograph.Events(durations=True),
         }
+
+    def open(self) -> None:  # noqa: B027
+        """Do any heavy preparation."""
 
     @abstractmethod
     def blocks(self) -> Iterator[Block]:

@@ -10,10 +10,17 @@ from pydantic import Field
 
 import myograph
 from myograph_devices.simulator._contractions import Contractions
+from myograph_devices.simulator._fingers import Fingers
 from myograph_devices.simulator._gestures import Gestures
 from myograph_devices.simulator._scenario import BLOCK, Block, Scenario
+from myograph_devices.simulator._spasticity import Spasticity
 
-_SCENARIOS: dict[str, type[Scenario]] = {"contractions": Contractions, "gestures": Gestures}
+_SCENARIOS: dict[str, type[Scenario]] = {
+    "contractions": Contractions,
+    "gestures": Gestures,
+    "fingers": Fingers,
+    "spasticity": Spasticity,
+}
 _PACED_CHUNK = 0.02  # seconds
 _HOLD = (0.2, 3600)  # seconds
 
@@ -21,25 +28,40 @@ _HOLD = (0.2, 3600)  # seconds
 class Simulator(myograph.Source):
     """Simulated surface EMG, in mV, with its true labels. It has no gaps and no NaN.
 
-    Each muscle gives Gaussian noise of about 20 to 450 Hz, scaled by its effort. The figures are plausible
-    but not fitted to recordings, so a result on them says little about people.
+    The figures are plausible but not fitted to recordings, so a result on them says little about people.
+    Except in `spasticity`, each muscle gives Gaussian noise of about 20 to 450 Hz, scaled by its effort.
 
     - `contractions`: `rest` for 1 to 2 s, then a `contraction` of 0.8 to 2 s, on all channels together.
     - `gestures`: `rest`, `flexion`, `extension`, `radial`, `ulnar`, `fist` and `open`, in shuffled rounds.
       An armband picks up six forearm muscles, with cross-talk. Effort varies between repetitions and people.
+    - `fingers`: `thumb`, `index`, `middle`, `ring` and `little`, in shuffled rounds of trials that last exactly
+      2.5 s. Neighbouring fingers move along, and every electrode sees every finger's muscle.
+    - `spasticity`: `rest`, then episodes of 5 to 12 s of `contraction`, `tremor`, `tonic` and `clonic`, many
+      with a rest between. It has 1 to 8 channels, at 640 Hz or more, each over its own 100 motor units.
 
     The port `signal` has the samples. `labels` has an event at the first sample and at each change of state,
     which holds until the next. `events` has markers with a duration: one for each contraction, and none for
-    gestures. A shorter run is the beginning of a longer one, so the last marker may outlast the signal.
+    gestures or fingers. A shorter run is the beginning of a longer one, so the last marker may outlast it.
+
+    In `spasticity` the states overlap. Clonus beats at 5 to 8 Hz and tremor, shallow or deep, at 4 to 12 Hz. A
+    contraction is sustained, ramped, twitching, irregular or cyclic (0.5 to 3 Hz), and `tonic` is the very same
+    signal as a sustained one. Where some channels stay at rest, each channel gets its own label; a label
+    without a channel is for all. `events` has `relax` or `stretch` over every tonic episode, over some of rest,
+    tremor and clonus, and never over a contraction; `treatment`, at 30 s, changes nothing in the signal.
+    `bursts` has each beat of clonus and deep tremor, from when 1% of its noise-free energy has reached the
+    electrode until 99% has. People have 0.25 to 2 times `noise` (taken as the RMS per 500 Hz, and scaling the
+    movement artefact too) and 0.125 to 2 times `hum`, with harmonics. `snr` is each channel's noise-free power
+    within bursts, or within activity that has none, over that of noise and hum, both within 30 to 300 Hz, over
+    the episodes that begin in the first minute. With `state: rest`, the noise is as without `state`.
     """
 
     class Params(myograph.Params):
-        scenario: Literal["contractions", "gestures"] = "contractions"
+        scenario: Literal["contractions", "gestures", "fingers", "spasticity"] = "contractions"
         """What the person does."""
         rate: myograph.Rate = Field(1000, ge=200, le=100_000)
         """Samples per second. Below 1000, the band ends at 0.45 times the rate."""
         channels: int | None = Field(None, ge=1, le=256)
-        """How many electrodes: by default 2 for contractions and 8 for gestures."""
+        """How many electrodes: by default 8 for gestures, 3 for fingers, and otherwise 2."""
         duration: myograph.Length = myograph.Length("60s")
         """How much signal to make."""
         paced: bool = False
@@ -57,9 +79,18 @@ class Simulator(myograph.Source):
         mains: myograph.Rate = 50
         """The frequency of the hum: 50 or 60 Hz."""
         hold: myograph.Length | None = None
-        """For gestures: about how long each lasts, from 0.2 s to 1 h; by default 2 s."""
+        """How long each gesture (about 2 s by default) or finger (2.5 s) lasts, from 0.2 s to 1 h."""
+        state: Literal["rest", "contraction", "tremor", "tonic", "clonic"] | None = None
+        """For spasticity: hold this state on all channels, after 2 s of rest."""
+        snr: float | None = Field(None, ge=-20, le=80)
+        """For spasticity: scale noise and hum to this signal-to-noise ratio, in dB."""
 
-    examples = [{"duration": "10s"}, {"scenario": "gestures", "person": 3, "seed": 1, "mains": 60}]
+    examples = [
+        {"duration": "10s"},
+        {"scenario": "gestures", "person": 3, "seed": 1, "mains": 60},
+        {"scenario": "fingers", "duration": "10s"},
+        {"scenario": "spasticity", "state": "clonic", "snr": 10, "duration": "10s"},
+    ]
 
     def setup(self) -> dict[str, myograph.Signal | myograph.Events]:
         params = self.params
@@ -69,10 +100,13 @@ class Simulator(myograph.Source):
         self.duration, self.paced = self._samples / params.rate, params.paced
         return {port: stream.replace(simulated=True) for port, stream in self._scenario.ports().items()}
 
+    def open(self) -> None:
+        self._scenario.open()
+
     def read(self) -> Iterator[dict[str, object]]:
         rate = self.params.rate
         size = self.params.chunk or (round(_PACED_CHUNK * rate) if self.paced else BLOCK)
-        blocks = _recorded(self._scenario)
+        blocks = self._scenario.blocks() if self._scenario.own_noise else _recorded(self._scenario)
         ahead = next(blocks)
         for start in range(0, self._samples, size):
             stop = min(start + size, self._samples)
