@@ -5,14 +5,22 @@ import myograph
 
 @myograph.hookimpl
 def myograph_nodes() -> dict[str, str]:
-    return {"classify": f"{__name__}.classify:Classify"}
+    return {"classify": f"{__name__}.classify:Classify", "windows": f"{__name__}.windows:Windows"}
 
 
 @myograph.hookimpl
 def myograph_networks() -> dict[str, str]:
-    return {"mlp": f"{__name__}.networks.mlp:Perceptron", "lda": f"{__name__}.networks.lda:Discriminant"}
+    return {
+        "cnn": f"{__name__}.networks.cnn:Convolutional",
+        "lda": f"{__name__}.networks.lda:Discriminant",
+        "mlp": f"{__name__}.networks.mlp:Perceptron",
+    }
 
 
 @myograph.hookimpl
 def myograph_commands() -> dict[str, str]:
-    return {"train": f"{__name__}.commands:train", "evaluate": f"{__name__}.commands:evaluate"}
+    return {
+        "base": f"{__name__}.base_commands:app",
+        "evaluate": f"{__name__}.commands:evaluate",
+        "train": f"{__name__}.commands:train",
+    }

@@ -28,6 +28,8 @@ class Examining(myograph.Transform):
         """A file made by `myograph train`."""
         starter: Literal["fingers", "gestures", "spasticity"] | None = None
         """A shipped model, trained on simulated signals, to use when `model` is not set."""
+        required: bool = True
+        """False lets the rest of the graph run when there is no model; this node then warns and gives nothing."""
         per_channel: bool = False
         """Decide for each channel on its own, with one model for any number of channels."""
         min_confidence: float = Field(default=0.0, ge=0, le=1)
@@ -84,13 +86,17 @@ class Classify(Examining):
 
     def setup(self, signal: Signal, quality: Signal | None = None, context: object = None) -> Events:
         params, layout = self.params, self._examine(signal, quality)
-        self._model = choose_model(params, layout, signal.simulated, self.context.plugins)
+        self._model = None
+        if params.required or _has_model(params, signal.simulated):
+            self._model = choose_model(params, layout, signal.simulated, self.context.plugins)
+        else:
+            self.context.warn("it has no model, so nothing is classified; make one with 'myograph train'")
         self._channels = signal.channels if params.per_channel else (None,)
         self._explains = bool(quality or params.min_confidence or params.reject_novel)
         return Events(
             values=("confidence", "reason") if self._explains else ("confidence",),
             channels=signal.channels if params.per_channel else (),
-            notes=(SIMULATED_NOTE,) * self._model.card.simulated,
+            notes=(SIMULATED_NOTE,) * bool(self._model and self._model.card.simulated),
         )
 
     def reset(self) -> None:
@@ -100,7 +106,7 @@ class Classify(Examining):
         self, chunk: Chunk, quality: Chunk | None = None, context: dict[str, EventBatch] | None = None
     ) -> list[Event]:
         examples = self._examples(chunk, quality, context)
-        if not len(chunk):
+        if self._model is None or not len(chunk):
             return []
         decided = zip(
             *(column.tolist() for column in decide(self._model, self.params, *examples)), strict=True
@@ -118,20 +124,27 @@ class Classify(Examining):
         return events
 
 
-def choose_model(params: Any, layout: Layout, simulated: bool, plugins: myograph.Plugins) -> Model:
-    """Load the model that the parameters name, and refuse it unless it fits the graph."""
-    path = params.model
-    if path is None:
-        if not (params.starter in _FOR_REAL_SIGNALS or (params.starter and simulated)):
-            raise myograph.ParamError(
-                "model", "it has no model; make one with 'myograph train', and set its path"
-            )
-        path = STARTERS / f"{params.starter}.model"
+def _has_model(params: Any, simulated: bool) -> bool:
+    return bool(params.model or params.starter in _FOR_REAL_SIGNALS or (params.starter and simulated))
+
+
+def named_model(path: Path, starter: str | None, plugins: myograph.Plugins) -> Model:
+    """Load a file, or for the word ``starter`` the graph's shipped model."""
+    shipped = starter and str(path) == "starter" and not path.is_file()
     try:
-        model = load_model(path, plugins)
+        return load_model(STARTERS / f"{starter}.model" if shipped else path, plugins)
     except myograph.InputError as error:
         raise myograph.ParamError("model", str(error)) from error
-    require_fit(model, layout, f"'{path}'" if params.model else "the starter model")
+
+
+def choose_model(params: Any, layout: Layout, simulated: bool, plugins: myograph.Plugins) -> Model:
+    """Load the model that the parameters name, and refuse it unless it fits the graph."""
+    if not _has_model(params, simulated):
+        raise myograph.ParamError(
+            "model", "it has no model; make one with 'myograph train', and set its path"
+        )
+    model = named_model(params.model or STARTERS / f"{params.starter}.model", None, plugins)
+    require_fit(model, layout, f"'{params.model}'" if params.model else "the starter model")
     return model
 
 

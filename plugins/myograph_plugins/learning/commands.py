@@ -21,8 +21,12 @@ Manifest = Annotated[
     str,
     typer.Argument(
         metavar="MANIFEST",
-        help="A CSV with the columns path, and optionally label, group and vars; or simulated:1-20.",
+        help="A CSV with the columns path, and optionally label, group and vars; a reference base; or simulated:1-20.",
     ),
+]
+Merge = Annotated[
+    list[str] | None,
+    typer.Option(metavar="OLD=NEW", help="Learn the label OLD as NEW; with no NEW, leave it out."),
 ]
 Seed = Annotated[int, typer.Option(min=0, max=2**31, help="The same seed gives the same model.")]
 
@@ -36,33 +40,37 @@ def train(
     manifest: Manifest,
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The model file to write.")],
     seed: Seed = 0,
-    merge: Annotated[
-        list[str] | None,
-        typer.Option(metavar="OLD=NEW", help="Learn the label OLD as NEW; with no NEW, leave it out."),
+    start: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="MODEL", help="Fine-tune this model; 'starter' is the shipped one."),
     ] = None,
+    merge: Merge = None,
     settings: SetOption = None,
     plugin: PluginOption = None,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Train a graph's classifier on labelled recordings."""
     from myograph_plugins.files.whole import require_writable, write_whole
-    from myograph_plugins.learning.extraction import recordings_of
-    from myograph_plugins.learning.fitting import fit_model
-    from myograph_plugins.learning.training import gather, merged
+    from myograph_plugins.learning.classify import SIMULATED_NOTE, named_model, require_fit
+    from myograph_plugins.learning.fitting import fit_model, is_neural
+    from myograph_plugins.learning.training import Material, merged
 
     plugins = myograph.Plugins(plugin or ())
-    recordings = recordings_of(graph, manifest, parse_vars(settings), plugins, warn)
-    require_writable(out, overwrite, [Path(graph), Path(manifest), *(each.path for each in recordings)])
-    examples, params = gather(recordings, warn, seed=seed)
-    examples = merged(examples, {old: new or "" for old, new in parse_vars(merge).items()})
+    material = Material(graph, manifest, parse_vars(settings), plugins, warn)
+    require_writable(out, overwrite, [*material.files, start])
+    earlier = named_model(start, material.params.starter, plugins) if start else None
+    network = earlier.card.network if earlier else material.params.network
+    examples = merged(material.examples(is_neural(network, plugins), seed), parse_vars(merge))
+    if earlier:
+        require_fit(earlier, examples.layout, f"'{start}'")
     with progress("Training") as report:
-        model = fit_model(examples, params.network, plugins, seed=seed, report=report)
+        model = fit_model(examples, network, plugins, seed=seed, start=earlier, report=report)
     write_whole(out, model.to_bytes())
     card, validation = model.card, model.card.validation
-    print(f"Trained {card.network} on {len(examples):,} windows of {', '.join(card.labels)}.")
+    print(f"Trained {card.network} on {len(examples):,} windows. Labels: {', '.join(card.labels)}")
     print(f"Balanced accuracy on held-out {validation['held_out']}: {validation['balanced_accuracy']:.1%}")
     if card.simulated:
-        print("Note: the model was trained on simulated signals")
+        print(f"Note: {SIMULATED_NOTE}")
     print(f"Wrote {out}")
 
 
@@ -72,19 +80,54 @@ def evaluate(
     model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="By default, the graph's own model.")
     ] = None,
+    folds: Annotated[
+        int | None,
+        typer.Option(min=2, metavar="N", help="Cross-validate: train N models, holding out whole groups."),
+    ] = None,
+    robustness: Annotated[
+        bool, typer.Option("--robustness", help="Also score with noise, faulty values and dead channels.")
+    ] = False,
+    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a report.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    seed: Seed = 0,
     settings: SetOption = None,
     plugin: PluginOption = None,
+    overwrite: OverwriteOption = False,
 ) -> None:
-    """Score a model's unsmoothed decisions on labelled recordings."""
+    """Score a model's unsmoothed decisions on labelled recordings, beside an LDA baseline."""
+    from myograph_plugins.files.whole import require_writable, write_whole
+    from myograph_plugins.learning import evaluation
     from myograph_plugins.learning.classify import choose_model
-    from myograph_plugins.learning.evaluation import evaluation_of, judge
-    from myograph_plugins.learning.extraction import recordings_of
-    from myograph_plugins.learning.training import gather
+    from myograph_plugins.learning.fitting import fit_model, is_neural
+    from myograph_plugins.learning.training import Material
 
+    if model and folds:
+        raise myograph.InputError("--folds trains models of its own; give either that or --model")
     plugins = myograph.Plugins(plugin or ())
-    examples, params = gather(recordings_of(graph, manifest, parse_vars(settings), plugins, warn), warn)
-    params = params.model_copy(update={"model": model or (params.model and Path(params.model))})
-    chosen = choose_model(params, examples.layout, examples.simulated, plugins)
-    result = evaluation_of(examples, [judge(chosen, params, examples)], chosen.card.simulated)
+    material = Material(graph, manifest, parse_vars(settings), plugins, warn)
+    params = material.params.model_copy(update={"model": model or material.params.model})
+    if robustness and not material.recordings:
+        raise myograph.InputError(
+            f"{manifest}: --robustness spoils raw signals, which a base lacks; give a manifest"
+        )
+    if report:
+        require_writable(report, overwrite, [*material.files, params.model])
+    examples = material.examples(bool(folds) and is_neural(params.network, plugins), seed)
+    if folds:
+        with progress("Cross-validating") as show:
+            models = evaluation.cross_models(
+                examples, folds, lambda part: fit_model(part, params.network, plugins, seed=seed, report=show)
+            )
+        about = f"Cross-validation on {Path(manifest).name}, in {len(set(models.values()))} folds of whole groups."
+    else:
+        models = dict.fromkeys(
+            examples.groups, choose_model(params, examples.layout, examples.simulated, plugins)
+        )
+        about = f"{params.model.name if params.model else 'The starter model'} on {Path(manifest).name}."
+    result = evaluation.evaluate(examples, models, params, material.recordings if robustness else (), seed)
     print(json.dumps(result.as_json(), indent=2) if as_json else result)
+    if report:
+        from myograph_plugins.learning.report import evaluation_page
+
+        write_whole(report, evaluation_page(result, about).to_bytes())
+        tell(f"Wrote {report}")

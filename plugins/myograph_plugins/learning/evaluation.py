@@ -1,32 +1,42 @@
-"""Scores a model on labelled recordings, beside the linear baseline."""
+"""Scores a model on labelled examples, beside the linear baseline: plainly, by folds, and on spoilt signals."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+import myograph
+from myograph.commands import progress
+from myograph_plugins.learning import disturbances
 from myograph_plugins.learning.classify import SIMULATED_NOTE
-from myograph_plugins.learning.decisions import UNKNOWN, Decisions, decide
+from myograph_plugins.learning.decisions import UNKNOWN, decide
 from myograph_plugins.learning.examples import Examples
+from myograph_plugins.learning.extraction import Recording, open_all
+from myograph_plugins.learning.folds import by_unit
 from myograph_plugins.learning.model import Model
 from myograph_plugins.learning.scores import Scores, table
 
 _BINS = 10
+_MOST_DEAD_CASES = 16
 
 
 @dataclass
 class Evaluation:
-    """``calibration`` lists, per tenth of confidence in use: mean confidence, share right, windows."""
+    """Each pair of scores is the model's and the baseline's.
+
+    ``calibration`` lists, for each tenth of confidence in use: mean confidence, share right, windows.
+    """
 
     scores: Scores
     baseline: Scores
     calibration: list[tuple[float, float, int]]
-    groups: dict[str, Scores]
+    groups: dict[str, tuple[Scores, Scores]]
+    robustness: dict[str, tuple[Scores, Scores]]
     notes: list[str]
-    robustness: dict[str, tuple[Scores, Scores]] = field(default_factory=dict)
 
     @property
     def calibration_error(self) -> float:
@@ -35,6 +45,12 @@ class Evaluation:
         return sum(abs(said - right) * windows for said, right, windows in self.calibration) / max(total, 1)
 
     def as_json(self) -> dict[str, Any]:
+        def both(pairs: Mapping[str, tuple[Scores, Scores]]) -> dict[str, Any]:
+            return {
+                name: {**ours.headline(), "baseline": theirs.headline()}
+                for name, (ours, theirs) in pairs.items()
+            }
+
         return {
             **self.scores.headline(),
             "labels": self.scores.labels,
@@ -42,56 +58,120 @@ class Evaluation:
             "unknown": self.scores.unknown,
             "calibration_error": self.calibration_error,
             "classes": self.scores.per_class(),
-            "groups": {group: scores.headline() for group, scores in self.groups.items()},
             "baseline": self.baseline.headline(),
-            "robustness": {
-                case: {**ours.headline(), "baseline": theirs.headline()}
-                for case, (ours, theirs) in self.robustness.items()
-            },
+            "groups": both(self.groups),
+            "robustness": both(self.robustness),
             "notes": self.notes,
         }
 
+    def headline_rows(self) -> list[list[str]]:
+        header = [f"{self.scores.windows:,} windows", "accuracy", "balanced accuracy"]
+        return [header, ["model", *_percentages(self.scores)], ["LDA baseline", *_percentages(self.baseline)]]
+
     def __str__(self) -> str:
-        def row(name: str, *scores: Scores) -> list[str]:
-            return [
-                name,
-                *(f"{figure:.1%}" for each in scores for figure in (each.accuracy, each.balanced_accuracy)),
-            ]
-
-        header = ["accuracy", "balanced"]
-        first = [f"{self.scores.windows:,} windows", *header]
-        blocks = [
-            table([first, row("model", self.scores), row("LDA baseline", self.baseline)]),
-            str(self.scores),
-        ]
+        blocks = [table(self.headline_rows()), str(self.scores)]
         if self.robustness:
-            cases = [row(case, *scores) for case, scores in self.robustness.items()]
-            blocks.append(table([["with", *header, "LDA accuracy", "LDA balanced"], *cases]))
-        return "\n\n".join([*blocks, *(f"Note: {note}" for note in self.notes)])
+            blocks.append(table(paired_rows("with", self.robustness)))
+        return "\n\n".join([*blocks, "\n".join(f"Note: {note}" for note in self.notes)]).rstrip()
 
 
-def judge(model: Model, params: Any, examples: Examples) -> tuple[Decisions, Decisions]:
-    """The decisions that the graph would give before any vote: by the model, and by its baseline."""
-    given = examples.inputs, examples.faults, examples.in_context
-    return decide(model, params, *given), decide(model, params, *given, baseline=True)
+def paired_rows(heading: str, pairs: Mapping[str, tuple[Scores, Scores]]) -> list[list[str]]:
+    rows = [[name, *_percentages(ours), *_percentages(theirs)] for name, (ours, theirs) in pairs.items()]
+    return [[heading, "accuracy", "balanced", "LDA accuracy", "LDA balanced"], *rows]
 
 
-def evaluation_of(
-    examples: Examples, judged: Sequence[tuple[Decisions, Decisions]], simulated_model: bool
+def _percentages(scores: Scores) -> list[str]:
+    return [f"{scores.accuracy:.1%}", f"{scores.balanced_accuracy:.1%}"]
+
+
+def cross_models(examples: Examples, count: int, fit: Callable[[Examples], Model]) -> dict[str, Model]:
+    """For each group, a model that has not seen it."""
+    groups = set(examples.groups)
+    if "" in groups or len(groups) < 2:
+        raise myograph.InputError(
+            "cross-validation needs at least two groups; give every row of the manifest a 'group'"
+        )
+    models = {}
+    for fold in by_unit(examples.labels, examples.groups, min(count, len(groups))):
+        models |= dict.fromkeys(examples.groups[fold.held_out], fit(examples[fold.training]))
+    if stuck := sorted(groups - set(models)):
+        raise myograph.InputError(
+            f"group '{stuck[0]}' cannot be held out, for no other has all of its labels; record them in more groups"
+        )
+    return models
+
+
+def evaluate(
+    examples: Examples,
+    models: Mapping[str, Model],
+    params: Any,
+    spoil: Sequence[Recording] = (),
+    seed: int = 0,
 ) -> Evaluation:
-    """Score the decisions on ``examples``, which may come in several parts."""
-    ours, theirs = (np.concatenate([part[side].labels for part in judged]) for side in (0, 1))
-    confidence = np.concatenate([part[0].confidence for part in judged])
+    """Score the decisions that the graph would give before any vote. ``models`` has one for each group."""
+    truth = examples.labels
+    ours, theirs, confidence = _judge(examples, models, params)
     bins = np.where(ours == UNKNOWN, -1, np.minimum(confidence * _BINS, _BINS - 1).astype(int))
-    right = ours == examples.labels
     filled = [rows for number in range(_BINS) if (rows := bins == number).any()]
     members = {group: examples.groups == group for group in dict.fromkeys(examples.groups) if group}
+    notes = ["the signals are simulated"] * examples.simulated
+    notes += [SIMULATED_NOTE] * any(model.card.simulated for model in models.values())
+    if seen := sum(
+        own.fingerprint() in models[own.groups[0]].card.trained_on for own in examples.by_recording()
+    ):
+        notes.append(f"the model was trained on {seen} of these recordings, so the figures flatter it")
     return Evaluation(
-        scores=Scores.of(examples.labels, ours),
-        baseline=Scores.of(examples.labels, theirs),
+        scores=Scores.of(truth, ours),
+        baseline=Scores.of(truth, theirs),
         calibration=[
-            (float(confidence[rows].mean()), float(right[rows].mean()), int(rows.sum())) for rows in filled
+            (float(confidence[rows].mean()), float(np.mean(ours[rows] == truth[rows])), int(rows.sum()))
+            for rows in filled
         ],
-        groups={group: Scores.of(examples.labels[rows], ours[rows]) for group, rows in members.items()},
-        notes=["the signals are simulated"] * examples.simulated + [SIMULATED_NOTE] * simulated_model,
+        groups={
+            group: (Scores.of(truth[rows], ours[rows]), Scores.of(truth[rows], theirs[rows]))
+            for group, rows in members.items()
+        },
+        robustness=_robustness(spoil, models, params, seed) if spoil else {},
+        notes=notes,
     )
+
+
+def _judge(examples: Examples, models: Mapping[str, Model], params: Any) -> list[NDArray[Any]]:
+    """The model's labels, the baseline's labels, and the model's confidence."""
+    ours, theirs, confidence = (
+        np.empty(len(examples), object),
+        np.empty(len(examples), object),
+        np.empty(len(examples)),
+    )
+    for group in set(examples.groups):
+        rows = examples.groups == group
+        given = models[group], params, examples.inputs[rows], examples.faults[rows], examples.in_context[rows]
+        ours[rows], confidence[rows], _ = decide(*given)
+        theirs[rows] = decide(*given, baseline=True).labels
+    return [ours, theirs, confidence]
+
+
+def _robustness(
+    recordings: Sequence[Recording], models: Mapping[str, Model], params: Any, seed: int
+) -> dict[str, tuple[Scores, Scores]]:
+    """Spoil the raw signals and run the graph again, so that faults pass through its filters as real ones do."""
+    judged: dict[str, list[list[NDArray[Any]]]] = {}
+    with progress("Spoiling") as report:
+        for extractor in open_all(recordings, report):
+            cases = {f"noise at {snr} dB": disturbances.noise(snr) for snr in (20, 10, 0)}
+            cases |= {
+                f"{percent}% faulty values": disturbances.faulty_values(percent / 100) for percent in (1, 5)
+            }
+            channels = len(extractor.channels)
+            if len(extractor.layout.channels) > 1:
+                for channel in range(0, channels, -(-channels // _MOST_DEAD_CASES)):
+                    cases[f"channel {channel + 1} dead"] = disturbances.dead([channel])
+            for case, disturbance in cases.items():
+                # Seeds this large are never used for the copies that a model trains on.
+                spoilt = extractor.examples(disturbance, 2**40 + seed)
+                judged.setdefault(case, []).append([spoilt.labels, *_judge(spoilt, models, params)[:2]])
+    scores = {}
+    for case, parts in judged.items():
+        truth, ours, theirs = map(np.concatenate, zip(*parts, strict=True))
+        scores[case] = Scores.of(truth, ours), Scores.of(truth, theirs)
+    return scores

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -47,6 +48,13 @@ class Examples:
 
     def __getitem__(self, rows: NDArray[Any]) -> Examples:
         return dataclasses.replace(self, **{name: getattr(self, name)[rows] for name in _ARRAYS})
+
+    def by_recording(self) -> list[Examples]:
+        return [self[self.recordings == number] for number in np.unique(self.recordings)]
+
+    def fingerprint(self) -> str:
+        """Recognises the same recording under another name. It reveals nothing of the signal."""
+        return hashlib.sha256(self.inputs.astype("<f4").tobytes()).hexdigest()[:16]
 
 
 _ARRAYS = [field.name for field in dataclasses.fields(Examples)][2:]

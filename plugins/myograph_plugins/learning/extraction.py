@@ -86,6 +86,10 @@ def classifier_of(graph: myograph.Graph) -> str:
     return names[0]
 
 
+def classifier_params(graph: myograph.Graph) -> Any:
+    return Examining.Params(**graph.nodes[classifier_of(graph)].params)
+
+
 class _Collector(Examining):
     """Stands in for `classify`, and keeps what that would have judged."""
 
@@ -95,7 +99,7 @@ class _Collector(Examining):
 
     def setup(self, signal: Signal, quality: Signal | None = None, context: object = None) -> Signal:
         found = self.params.into
-        found.update(layout=self._examine(signal, quality), signal=signal, params=self.params, parts=[])
+        found.update(layout=self._examine(signal, quality), signal=signal, parts=[])
         found["source"] = next(step for step in self.context.upstream("signal") if not step.inputs).name
         return signal
 
@@ -154,7 +158,7 @@ class Extractor:
         }
         self._main = next(iter(wanted - {ref.partition(".")[2] for ref in refs}), "signal")
         self._ports = {ref.partition(".")[2] or self._main: result for ref, result in read.items()}
-        self.layout, self.params = self._found["layout"], self._found["params"]
+        self.layout = self._found["layout"]
         self.channels: tuple[str, ...] = self._ports[self._main].stream.channels
 
     def examples(self, disturbance: Disturbance | None = None, seed: int = 0) -> Examples:

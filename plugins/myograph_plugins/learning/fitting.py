@@ -23,7 +23,7 @@ from myograph_plugins.learning.model import (
     softmax,
     summarise,
 )
-from myograph_plugins.learning.networks import Lesson, Weights
+from myograph_plugins.learning.networks import Lesson, NeuralNetwork, Weights
 from myograph_plugins.learning.networks.lda import Discriminant
 from myograph_plugins.learning.scores import Scores
 
@@ -38,6 +38,14 @@ def network_choice(setting: str | Mapping[str, Any]) -> tuple[str, dict[str, Any
     return str(params.pop("type", "mlp")), params
 
 
+def is_neural(network: str | Mapping[str, Any], plugins: myograph.Plugins) -> bool:
+    """Whether it learns from disturbed copies. If so, this also makes sure early that Lightning is there."""
+    learner = make_network(plugins, *network_choice(network))
+    if isinstance(learner, NeuralNetwork):
+        myograph.require("lightning", "train")
+    return bool(learner.members)
+
+
 def fit_model(
     examples: Examples,
     network: str | Mapping[str, Any],
@@ -48,6 +56,7 @@ def fit_model(
     report: Callable[[float, float], None] = lambda done, total: None,
 ) -> Model:
     """Train a model, or go on from ``start``, whose network, labels and scaling are kept."""
+    trained_on = [own.fingerprint() for own in examples.by_recording()]
     examples = examples[usable(examples.inputs) & (examples.faults == "")]
     labels = _labels(examples, start)
     name, params = (start.card.network, start.card.network_params) if start else network_choice(network)
@@ -103,6 +112,7 @@ def fit_model(
         temperature=fit_temperature(unseen_logits, truth),
         novelty_limit=_NOVELTY_MARGIN * float(np.quantile(np.concatenate(distances), 0.995)),
         simulated=examples.simulated or bool(start and start.card.simulated),
+        trained_on=(*(start.card.trained_on if start else ()), *trained_on),
         validation={
             "held_out": held_out,
             **Scores.of(names[truth], names[unseen_logits.argmax(axis=1)]).headline(),

@@ -40,6 +40,7 @@ class Card(pydantic.BaseModel, frozen=True):
     temperature: float = pydantic.Field(default=1.0, gt=0, allow_inf_nan=False)
     novelty_limit: float = 0.0
     simulated: bool = False
+    trained_on: tuple[str, ...] = ()
     validation: dict[str, Any] = {}
     software: str = myograph.__version__
 

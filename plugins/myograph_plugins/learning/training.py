@@ -1,67 +1,80 @@
-"""Trains a model on the recordings of a manifest."""
+"""Gathers the examples that a command trains or scores on: from recordings, or from a reference base."""
 
 from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import myograph
 from myograph.commands import progress
+from myograph_plugins.learning import reference_base
 from myograph_plugins.learning.disturbances import everyday
 from myograph_plugins.learning.examples import Examples, in_natural_order
-from myograph_plugins.learning.extraction import Recording, joined, open_all
-from myograph_plugins.learning.fitting import network_choice
-from myograph_plugins.learning.model import make_network
+from myograph_plugins.learning.extraction import Recording, classifier_params, joined, open_all, recordings_of
 
 MAX_VALUES = 2**28
-"""The most feature values, disturbed copies included, that training holds in memory: 1 GiB."""
+"""The most feature values, disturbed copies included, that are held in memory."""
+
+
+class Material:
+    """A graph with a manifest or a reference base. Making one is quick; `examples` does the work."""
+
+    def __init__(
+        self,
+        graph: str,
+        manifest: str,
+        vars: Mapping[str, Any],
+        plugins: myograph.Plugins,
+        warn: Callable[[str], None],
+    ) -> None:
+        self._warn = warn
+        self._base = Path(manifest) if reference_base.is_base(Path(manifest)) else None
+        self.recordings = [] if self._base else recordings_of(graph, manifest, vars, plugins, warn)
+        self.params = classifier_params(
+            self.recordings[0].graph if self.recordings else myograph.load(graph, plugins=plugins, **vars)
+        )
+        self.files = [Path(graph), Path(manifest), *(each.path for each in self.recordings)]
+
+    def examples(self, copies: bool = False, seed: int = 0) -> Examples:
+        if self._base:
+            return reference_base.read(self._base)
+        return gather(self.recordings, self._warn, copies=copies, seed=seed)
 
 
 def gather(
-    recordings: Sequence[Recording],
-    warn: Callable[[str], None],
-    *,
-    seed: int | None = None,
-    network: Any = None,
-) -> tuple[Examples, Any]:
-    """The examples of all recordings, and the parameters of the graph's classifier.
-
-    With a ``seed``, they come with the disturbed copies that the network learns from, if it does.
-    """
+    recordings: Sequence[Recording], warn: Callable[[str], None], *, copies: bool = False, seed: int = 0
+) -> Examples:
+    """The examples of all recordings, and if asked the disturbed copies that a neural network learns from."""
     parts: list[Examples] = []
     size = 0
+    count = classifier_params(recordings[0].graph).copies if copies else 0
     with progress("Reading") as report:
         for extractor in open_all(recordings, report):
-            params, layout = extractor.params, extractor.layout
-            if not parts:
-                plugins = recordings[0].graph.plugins
-                neural = (
-                    seed is not None
-                    and make_network(plugins, *network_choice(network or params.network)).members
-                )
-                if neural:
-                    myograph.require("lightning", "train")
+            layout = extractor.layout
             disturbance = everyday(max(1.0, 4 * layout.span), lose_channels=bool(layout.channels))
-            parts.append(extractor.with_copies(disturbance, params.copies if neural else 0, seed or 0))
+            parts.append(extractor.with_copies(disturbance, count, seed))
             size += parts[-1].inputs.size + parts[-1].copies.size
             if size > MAX_VALUES:
                 raise myograph.InputError(
                     f"{recordings[len(parts) - 1].place}: the features so far exceed {MAX_VALUES:,} values; "
                     "use a longer hop, or fewer copies"
                 )
-    return joined(parts, recordings, warn), params
+    return joined(parts, recordings, warn)
 
 
-def merged(examples: Examples, merges: Mapping[str, str]) -> Examples:
+def merged(examples: Examples, merges: Mapping[str, Any]) -> Examples:
     """Give some labels another name, or with an empty one leave them out."""
+    if not merges:
+        return examples
     known = in_natural_order(examples.labels)
     for label in merges:
         if label not in known:
             raise myograph.InputError(
                 f"--merge: there is no label '{label}'; {myograph.suggest(label, known)}"
             )
-    labels = np.array([merges.get(label, label) for label in examples.labels], object)
+    labels = np.array([str(merges.get(label, label) or "") for label in examples.labels], object)
     return dataclasses.replace(examples, labels=labels)[labels != ""]

@@ -1,0 +1,92 @@
+"""The HTML report of ``evaluate``."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from myograph_plugins.learning.evaluation import Evaluation, paired_rows
+from myograph_plugins.learning.scores import Scores
+from myograph_plugins.reports.figures import drawing
+from myograph_plugins.reports.page import Page
+
+
+def evaluation_page(result: Evaluation, about: str) -> Page:
+    page = Page("Classifier evaluation", result.notes)
+    page.text(f"{about} Decisions are not smoothed, and windows that span a change of label are left out.")
+    header, *rows = result.headline_rows()
+    page.table(
+        header,
+        rows,
+        "Balanced accuracy is the mean recall. The baseline is linear, and learnt from the same windows.",
+    )
+    if result.scores.unknown:
+        page.text(f"{result.scores.unknown:.1%} of the windows were called unknown, which counts as wrong.")
+
+    page.heading("Confusion")
+    _confusion(page, result.scores)
+    baseline = result.baseline.per_class()
+    page.table(
+        ["label", "windows", "recall", "precision", "F1", "LDA recall"],
+        [
+            [
+                label,
+                f"{own['windows']:,}",
+                *(
+                    f"{x:.1%}"
+                    for x in (own["recall"], own["precision"], own["f1"], baseline[label]["recall"])
+                ),
+            ]
+            for label, own in result.scores.per_class().items()
+        ],
+        "Recall: how many of a label's windows were found. Precision: how many of those given the label had it.",
+    )
+    if result.calibration:
+        page.heading("Confidence")
+        _calibration(page, result)
+    if len(result.groups) > 1:
+        page.heading("Groups")
+        header, *rows = paired_rows("group", result.groups)
+        page.table(header, rows)
+    if result.robustness:
+        page.heading("Robustness")
+        header, *rows = paired_rows(
+            "with", {"the signals as recorded": (result.scores, result.baseline), **result.robustness}
+        )
+        page.table(
+            header,
+            rows,
+            "The raw signals are spoilt before the graph. Noise is relative to each channel's power in its recording.",
+        )
+    return page
+
+
+def _confusion(page: Page, scores: Scores) -> None:
+    occurs = scores.confusion.sum(axis=1) > 0
+    counts, names = scores.confusion[occurs], [label[:24] for label in scores.labels]
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    side = min(8.0, 2.2 + 0.45 * len(names))
+    with drawing(side + 1.4, side) as figure:
+        axes = figure.subplots()
+        figure.colorbar(
+            axes.imshow(100 * shares, cmap="Blues", vmin=0, vmax=100), label="% of the true label", shrink=0.8
+        )
+        axes.set_xticks(range(len(names)), names, rotation=40, ha="right", rotation_mode="anchor")
+        axes.set_yticks(range(len(counts)), np.array(names)[occurs])
+        axes.set(xlabel="decided", ylabel="true")
+        for row, column in np.argwhere(counts) if len(names) <= 16 else []:
+            colour = "white" if shares[row, column] > 0.5 else "black"
+            axes.text(
+                column, row, str(counts[row, column]), ha="center", va="center", color=colour, fontsize=8
+            )
+    page.figure(figure, "Windows of each true label, by the label that the model gave them.")
+
+
+def _calibration(page: Page, result: Evaluation) -> None:
+    said, right, windows = np.array(result.calibration).T
+    with drawing(4.6, 3.6) as figure:
+        axes = figure.subplots()
+        axes.plot([0, 1], [0, 1], "--", color="#aab2bb", linewidth=1)
+        axes.scatter(said, right, s=12 + 300 * windows / windows.sum(), zorder=3, clip_on=False)
+        axes.set(xlabel="confidence", ylabel="share of right decisions", xlim=(0, 1), ylim=(0, 1))
+    caption = f"On the dashed line, confidence is the chance of being right; the mean distance from it is {result.calibration_error:.1%}."
+    page.figure(figure, f"{caption} Larger dots hold more windows.")
