@@ -59,7 +59,7 @@ class Spasticity(Scenario):
 
     def open(self) -> None:
         traits = self.traits("muscles")
-        amplitude, tissue = 0.15 * 4 ** traits.random(), 60 * 4.2 ** traits.random()
+        amplitude, tissue = 0.07 * 6 ** traits.random(), 32 * 10 ** traits.random()
         spacing = traits.uniform(0.008, 0.022)
         self._muscles = [
             Muscle(
