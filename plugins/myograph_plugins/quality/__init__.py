@@ -3,4 +3,4 @@ import myograph
 
 @myograph.hookimpl
 def myograph_nodes() -> dict[str, str]:
-    return {}
+    return {"quality": "myograph_plugins.quality.faults:Quality"}
