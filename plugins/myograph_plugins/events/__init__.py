@@ -3,4 +3,4 @@ import myograph
 
 @myograph.hookimpl
 def myograph_nodes() -> dict[str, str]:
-    return {}
+    return {"event_file": "myograph_plugins.events.source:EventFile"}
