@@ -16,6 +16,7 @@ import myograph
 # These adapt a graph to a person, a device or a country's mains, so they may differ from training.
 _ADAPTING_NODES = {"select", "scale", "mvc", "notch", "resample", "convert_unit"}
 _ADAPTING_PARAMS = {"hop", "mains", "calibration", "upper", "lower"}
+_SCALE_FREE_NODES = {"active_spectrum"}  # the unit of their input makes no difference
 
 
 class Layout(pydantic.BaseModel, frozen=True):
@@ -97,7 +98,8 @@ def layout_of(signal: myograph.Signal, upstream: Sequence[Any], per_channel: boo
         steps.append((step.type, params))
         if arriving.span == 0 and any(getattr(stream, "span", 0) for stream in step.outputs.values()):
             rates.add(arriving.rate)
-            units |= {unit.replace("\u00b5", "u").replace("\u03bc", "u") for unit in arriving.units if unit}
+            named = () if step.type in _SCALE_FREE_NODES else filter(None, arriving.units)
+            units |= {unit.replace("\u00b5", "u").replace("\u03bc", "u") for unit in named}
     return Layout(
         channels=() if per_channel else signal.channels,
         units=tuple(sorted(units)),
