@@ -3,4 +3,11 @@ import myograph
 
 @myograph.hookimpl
 def myograph_nodes() -> dict[str, str]:
-    return {}
+    return {
+        "spasticity_report": f"{__name__}.report:SpasticityReport",
+        "active_spectrum": "myograph_plugins.spasticity.spectrum:ActiveSpectrum",
+        "activity": "myograph_plugins.spasticity.activity:Activity",
+        "burst_pattern": "myograph_plugins.spasticity.pattern:BurstPattern",
+        "bursts": "myograph_plugins.spasticity.bursts:Bursts",
+        "teager_bursts": "myograph_plugins.spasticity.bursts:TeagerBursts",
+    }

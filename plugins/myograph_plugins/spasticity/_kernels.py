@@ -1,0 +1,192 @@
+"""The compiled loops. Arrays are ``(channel, time)``, so that each loop runs along memory."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myograph import FloatArray
+from myograph_plugins.compiled import kernel
+
+BLOCK = 0.05  # seconds: short enough to fit between two beats of clonus
+_SILENCE = 0.02  # seconds of one repeated value that no amplifier gives
+_DISTRUST = 10  # blocks after silence, in which filters ring and a burst may pass
+_SETTLED = 20  # blocks in the mean
+_QUIET, _PAUSE, _ROUNDING = 1.5, 0.45, 1e7  # a block's level over the estimate
+_CREEP = 10 ** (BLOCK / 60 / 20)  # 1 dB a minute
+
+_MEMORY = 0.2  # seconds: the time constant with which a mains notch rings
+_REOPEN = 2.5
+_EDGE_SHARE = 0.25
+_MAX_RATIO = 1000.0
+
+NOISE_FIELDS, BURST_FIELDS = 8, 8
+PHASE, ONSET = 0, 1
+"""The first columns of the state of `find_bursts`. The phase is 0 below both thresholds."""
+
+
+@kernel
+def convolve(padded: FloatArray, taps: FloatArray) -> FloatArray:
+    """A direct sum: a running one would leave rounding errors behind in digital silence."""
+    out = np.zeros((len(padded), padded.shape[1] - len(taps) + 1))
+    for channel in range(len(out)):
+        for start in range(0, out.shape[1], 1024):
+            part = out[channel, start : start + 1024]
+            for k in range(len(taps)):
+                tap, shifted = taps[k], padded[channel, start + k :]
+                for i in range(len(part)):
+                    part[i] += tap * shifted[i]
+    return out
+
+
+@kernel
+def track_noise(rectified: FloatArray, raw: FloatArray, rate: float, state: FloatArray) -> FloatArray:
+    """The noise level at each sample: NaN until one is known, or 0 after silence. Zeroes silent samples."""
+    out = np.empty(rectified.shape)
+    size, still = max(4, round(BLOCK * rate)), max(4, round(_SILENCE * rate))
+    for channel in range(len(out)):
+        noise, mean, count, total, filled, last, repeats, distrust = state[channel]
+        for i in range(out.shape[1]):
+            repeats = repeats + 1 if raw[channel, i] == last else 0.0
+            last = raw[channel, i]
+            if repeats >= still:
+                rectified[channel, i], distrust = 0.0, _DISTRUST
+                noise = noise if count else 0.0
+            total += rectified[channel, i]
+            filled += 1
+            if filled == size:
+                level, total, filled = total / size, 0.0, 0.0
+                if count and level > _ROUNDING * noise:
+                    noise, count, distrust = 0.0, 0.0, _DISTRUST
+                if distrust:
+                    distrust -= 1
+                elif level > 0:
+                    if not count:
+                        noise, mean, count = level, level, 1.0
+                    elif level < _PAUSE * noise:
+                        noise, mean, count = 1.2 * level, 1.2 * level, 1.0
+                    elif level < _QUIET * noise:
+                        count += 1
+                        mean += (level - mean) / min(count, _SETTLED)
+                        noise = mean if count <= _SETTLED else min(mean, noise * _CREEP)
+                    else:
+                        noise *= _CREEP
+                        mean = max(mean, noise)
+            out[channel, i] = noise
+        state[channel] = noise, mean, count, total, filled, last, repeats, distrust
+    return out
+
+
+@kernel
+def _edge(heights: FloatArray, count: int, first: int, step: int) -> int:
+    """How many samples lie between one end of a burst and a quarter of the greatest height near that end."""
+    top = 0.0
+    for k in range(count):
+        top = max(top, heights[(first + step * k) % len(heights)])
+    for k in range(count):
+        if heights[(first + step * k) % len(heights)] >= _EDGE_SHARE * top:
+            return k
+    return 0
+
+
+@kernel
+def find_bursts(
+    height: FloatArray,
+    noise: FloatArray,
+    index: int,
+    rate: float,
+    upper: float,
+    lower: float,
+    masking: float,
+    longest: int,
+    state: FloatArray,
+    edges: FloatArray,
+) -> tuple[FloatArray, FloatArray]:
+    """The trace ``(time, channel, 2)``, and rows of onset, channel, peak, offset, size and open.
+
+    ``height`` is the root of the curve, and the thresholds are multiples of ``noise``. NaN cuts a burst off.
+    """
+    trace = np.empty((height.shape[1], len(height), 2))
+    found = []
+    fade, reach = math.exp(-1 / (_MEMORY * rate)), edges.shape[2]
+    for channel in range(len(height)):
+        phase, onset, peak, size, recent, before, continued, slot = state[channel]
+        head, tail = edges[channel, 0], edges[channel, 1]
+        for i in range(height.shape[1]):
+            value, level, now = height[channel, i], noise[channel, i], float(index + i)
+            missing = math.isnan(value)
+            if before == 0 and level > 0:  # what rose out of digital silence has proved to be the noise
+                phase, recent = 0.0, 0.0
+            before = level
+            recent = value if value > recent * fade else recent * fade if recent > 1e-200 else 0.0
+            above = value > lower * level and value > masking * recent
+            if phase == 2 and (not above or now - onset >= longest):
+                count, cut = int(min(now - onset, reach)), missing or above
+                start = onset + (0 if continued else _edge(head, count, 0, 1))
+                stop = now - (0 if cut else _edge(tail, count, int(slot) - 1, -1))
+                found.append((start, float(channel), peak, stop, size, 1.0 if cut else 0.0))
+                onset, size, continued = now, 0.0, 1.0
+            if not above:
+                phase = 0.0
+            else:
+                if phase == 0 or (phase == 1 and now - onset >= longest):
+                    phase, onset, size, continued = 1.0, now, 0.0, 0.0
+                if value > upper * level and value >= _REOPEN * masking * recent:
+                    phase = 2.0
+                if value > size:
+                    peak, size = now, value
+                if now - onset < reach:
+                    head[int(now - onset)] = value
+                tail[int(slot)] = value
+                slot = slot + 1 if slot + 1 < reach else 0.0
+            ratio = min(value / level, _MAX_RATIO) if value > 0 else value
+            trace[i, channel, 0] = np.nan if missing else 1.0 if phase == 2 else 0.0
+            trace[i, channel, 1] = ratio * ratio
+        state[channel] = phase, onset, peak, size, recent, before, continued, slot
+    rows = np.empty((len(found), 6))
+    for number in range(len(found)):
+        rows[number] = found[number]
+    return trace, rows
+
+
+@kernel
+def arrange(
+    state: FloatArray, height: FloatArray, starts: NDArray[np.int64], size: int, step: int
+) -> tuple[FloatArray, FloatArray]:
+    """Per window and channel: onsets, regularity, duty, mean silence in samples; and means of ``step`` heights."""
+    out = np.zeros((len(starts), len(state), 4))
+    coarse = np.empty((len(starts), len(state), size // step))
+    for channel in range(len(state)):
+        on = state[channel] > 0.5
+        changes = np.flatnonzero(on[1:] != on[:-1]) + 1
+        for window, start in enumerate(starts):
+            onsets, pauses, silence, active, total, squares = 0, 0, 0, 0, 0.0, 0.0
+            previous, rise = start, start
+            first, last = np.searchsorted(changes, start + 1), np.searchsorted(changes, start + size)
+            for change in changes[first:last]:
+                if on[change]:
+                    if onsets:
+                        total += change - rise
+                        squares += (change - rise) ** 2
+                    if previous > start:
+                        pauses += 1
+                        silence += change - previous
+                    onsets, rise = onsets + 1, change
+                else:
+                    active += change - previous
+                previous = change
+            active += start + size - previous if on[previous] else 0
+            spread = math.sqrt(max(squares * (onsets - 1) / total**2 - 1, 0.0)) if onsets > 2 else 1.0
+            out[window, channel] = (
+                float(onsets),
+                max(1 - spread, 0.0),
+                active / size,
+                silence / max(pauses, 1),
+            )
+            part = height[channel, start + size % step : start + size]
+            for k in range(size // step):
+                total = 0.0
+                for j in range(step):
+                    total += part[k * step + j]
+                coarse[window, channel, k] = total / step
+    return out, coarse
