@@ -19,7 +19,7 @@ class Drive:
 
 def drive_of(state: str, seconds: float, rhythm: float, rng: np.random.Generator) -> Drive:
     """``rhythm`` is the person's own frequency of clonus or tremor, in Hz."""
-    time = np.arange(round(seconds / STEP)) * STEP
+    time = np.arange(round(seconds / STEP), dtype=np.float64) * STEP
     if state == "clonic":
         return _clonus(time, rhythm, rng)
     if state == "tremor":
@@ -87,7 +87,7 @@ def _irregular(
         width = _between(*widths, rng)
         _add_pulse(level, start, width, height * rng.lognormal(0, 0.35), rng.uniform(0.2, 0.7))
         start += width + _between(*pauses, rng)
-    return level * _unsteady(time, rng) * _fade(time, 0.02)
+    return np.asarray(level * _unsteady(time, rng) * _fade(time, 0.02))
 
 
 def _twitches(time: myograph.FloatArray, rng: np.random.Generator) -> myograph.FloatArray:
@@ -105,7 +105,7 @@ def _cyclic(time: myograph.FloatArray, rng: np.random.Generator) -> myograph.Flo
     if rng.random() < (0.55 if period > 0.6 else 0.2):
         bursts = [
             (0.0, rng.uniform(0.1, 0.35), 1.0),
-            (rng.uniform(0.25, 0.65), *rng.uniform((0.1, 0.2), (0.3, 1))),
+            (rng.uniform(0.25, 0.65), rng.uniform(0.1, 0.3), rng.uniform(0.2, 1)),
         ]
     level = np.full(len(time), rng.choice([0, height * _between(0.03, 0.25, rng)], p=(0.3, 0.7)))
     start, peak = 0.0, rng.uniform(0.25, 0.75)
@@ -114,7 +114,9 @@ def _cyclic(time: myograph.FloatArray, rng: np.random.Generator) -> myograph.Flo
             width = duty * period * rng.lognormal(0, 0.12)
             _add_pulse(level, start + phase * period, width, height * share * rng.lognormal(0, 0.2), peak)
         start += period * rng.lognormal(0, 0.05)
-    return level * _unsteady(time, rng) * _waver(time, rng.uniform(0.05, 0.3), 0.05, rng) * _fade(time, 0.02)
+    return np.asarray(
+        level * _unsteady(time, rng) * _waver(time, rng.uniform(0.05, 0.3), 0.05, rng) * _fade(time, 0.02)
+    )
 
 
 def _beats(

@@ -122,8 +122,8 @@ def _by_row(path: Path, rows: list[Row], columns: list[_Column], onset: _Column)
 
 def _by_column(path: Path, rows: list[Row], columns: list[_Column]) -> Iterator[myograph.Event]:
     kinds = [column for column in columns if not column.is_counter and column.role not in _NUMBERING]
-    timeless = not any(is_number(cell) for row in rows[:200] for cell in row.cells.values())
-    if timeless or not kinds or _named(columns, (*_LABELS, "duration", "channel")):
+    kinds = [kind for kind in kinds if not rows or any(re.search(r"\d", row.cells[kind.key]) for row in rows)]
+    if not kinds or _named(columns, (*_LABELS, "duration", "channel")):
         raise myograph.InputError(
             f"{path}: no time column among {shown(', '.join(column.key for column in columns))}; "
             "name it 'time', 'onset' or 'start', and give it in seconds"

@@ -7,7 +7,7 @@ from myograph_plugins.compiled import kernel
 
 _FLAT_RUN = 0.5  # of a window
 _MIN_STEPS = 32  # a signal that spans fewer steps of its converter sits at its extremes by chance
-_MIN_PILE = 3  # samples
+_MIN_PILE = 5  # samples
 _BESIDE = 0.05  # of the range
 
 

@@ -11,7 +11,7 @@ import myograph
 __all__ = ["Quality", "hum_share"]
 
 _BAND = (20.0, 450.0)  # Hz
-_LINE_BINS = 2  # the half-width of a Hann window's main lobe
+_LINE_BINS = 3  # holds a Hann window's main lobe and first side lobe
 _LINE_DRIFT = 0.004  # the share by which a grid's frequency may be off
 _MIN_WINDOW = 0.2  # seconds; in a shorter window the lines cover most of the band
 
@@ -48,10 +48,10 @@ class Quality(myograph.Windowed):
 
     - `flat`: one value is held for half of the window or more, or the window has NaN or infinity.
     - `clipped`: `clipped_share` of the samples lie at or beyond `rails`, or are piled up at the window's
-      highest or lowest value. A pile holds at least as many samples as the 5% of the range beside it. A signal
+      highest or lowest value. A pile has 5 samples or more, and no fewer than the next 5% of the range. A signal
       that spans under 32 steps of its converter has none, so a quiet, coarse one is not clipped.
     - `hum`: `hum_share` of the power within 20 to 450 Hz lies at the mains frequency and its harmonics. By
-      default hum must be 20 dB above all else; a resting channel often has less, which a notch removes.
+      default hum must be 30 dB above all else. A resting channel often has 20 dB, which a notch removes.
 
     No window spans a gap.
     """
@@ -65,7 +65,7 @@ class Quality(myograph.Windowed):
         """The lowest and highest value that the amplifier gives, in the signal's unit, such as [0, 1023]."""
         clipped_share: float = Field(0.01, gt=0, le=1)
         """The share of samples at the limits from which a window is clipped."""
-        hum_share: float = Field(0.99, gt=0, le=1)
+        hum_share: float = Field(0.999, gt=0, le=1)
         """The share of power from which hum swamps a window."""
 
     examples = [{}, {"window": "500ms", "hop": "250ms", "mains": 60, "rails": [-2.5, 2.5]}]
