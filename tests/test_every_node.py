@@ -15,6 +15,11 @@ def recording(folder):
     check_node("file", {"path": folder / "noise.npy", "rate": 1000})
 
 
+def markers(folder):
+    (folder / "markers.csv").write_text("time,label\n1,relax\n2,stretch\n")
+    check_node("event_file", {"path": folder / "markers.csv"})
+
+
 def host_fed(folder):
     graph = myograph.Graph()
     graph.add("emg", "feed", **PLUGINS.get("nodes", "feed").examples[0])
@@ -49,7 +54,7 @@ def model_for(features, folder):
 
 
 # These need something from outside: a file, a model or a host program.
-WITH_PREPARATION = {"file": recording, "feed": host_fed, "classify": classifier}
+WITH_PREPARATION = {"file": recording, "event_file": markers, "feed": host_fed, "classify": classifier}
 
 
 @pytest.mark.parametrize("name", PLUGINS.names("nodes"))
