@@ -54,7 +54,18 @@ def model_for(features, folder):
 
 
 # These need something from outside: a file, a model or a host program.
-WITH_PREPARATION = {"file": recording, "event_file": markers, "feed": host_fed, "classify": classifier}
+def burst_trace(folder):
+    samples = np.random.default_rng(0).standard_normal((4000, 2)) * np.tile([1] * 140 + [9] * 60, 20)[:, None]
+    check_node("burst_pattern", inputs=myograph.apply("bursts", samples, rate=1000, port="trace"))
+
+
+WITH_PREPARATION = {
+    "burst_pattern": burst_trace,
+    "file": recording,
+    "event_file": markers,
+    "feed": host_fed,
+    "classify": classifier,
+}
 
 
 @pytest.mark.parametrize("name", PLUGINS.names("nodes"))
