@@ -5,6 +5,9 @@ import platform
 import statistics
 import time
 from dataclasses import dataclass
+from pathlib import Path
+
+DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 
 
 @dataclass

@@ -13,21 +13,20 @@ Disturbance: TypeAlias = Callable[[FloatArray, float, np.random.Generator], Floa
 """Takes ``(time, channel)`` samples, their rate and a source of randomness, and returns a spoilt copy."""
 
 
-def noise(snr: float) -> Disturbance:
-    """White noise, ``snr`` dB below each channel's power over the recording."""
+def noise(deviation: FloatArray | float) -> Disturbance:
+    """White noise with a standard deviation for all channels, or for each."""
 
     def disturb(samples: FloatArray, rate: float, random: np.random.Generator) -> FloatArray:
-        return samples + random.standard_normal(samples.shape) * _moments(samples)[1] * 10 ** (-snr / 20)
+        return samples + random.standard_normal(samples.shape) * deviation
 
     return disturb
 
 
-def faulty_values(share: float) -> Disturbance:
-    """A share of the samples replaced by any value within their channel's range."""
+def faulty_values(share: float, reach: FloatArray | float) -> Disturbance:
+    """A share of the samples replaced by any value up to ``reach`` from their channel's mean."""
 
     def disturb(samples: FloatArray, rate: float, random: np.random.Generator) -> FloatArray:
-        finite = np.ma.masked_invalid(samples)
-        wild = random.uniform(finite.min(axis=0).filled(0), finite.max(axis=0).filled(0), samples.shape)
+        wild = moments(samples)[0] + random.uniform(-1, 1, samples.shape) * reach
         return np.where(random.random(samples.shape) < share, wild, samples)
 
     return disturb
@@ -49,7 +48,7 @@ def everyday(seconds: float, lose_channels: bool) -> Disturbance:
 
     def disturb(samples: FloatArray, rate: float, random: np.random.Generator) -> FloatArray:
         spoilt, size = samples.copy(), max(1, round(seconds * rate))
-        mean, channels = _moments(samples)[0], samples.shape[1]
+        mean, channels = moments(samples)[0], samples.shape[1]
         for start in range(-random.integers(size), len(samples), size):
             part = spoilt[max(start, 0) : start + size]
             if not len(part):
@@ -57,9 +56,9 @@ def everyday(seconds: float, lose_channels: bool) -> Disturbance:
             gain = np.exp(random.normal(0, _EFFORT) + random.normal(0, _CONTACT, mean.shape))
             part[:] = mean + (part - mean) * gain
             if random.random() < 0.2:
-                part[:] = noise(random.uniform(5, 25))(part, rate, random)
+                part[:] = noise(moments(part)[1] * 10 ** (-random.uniform(5, 25) / 20))(part, rate, random)
             if random.random() < 0.1:
-                part[:] = faulty_values(random.uniform(0, 0.05))(part, rate, random)
+                part[:] = faulty_values(random.uniform(0, 0.05), 4 * moments(part)[1])(part, rate, random)
             if lose_channels and channels > 2 and random.random() < 0.4:
                 lost = random.choice(channels, 1 + (channels > 5 and random.random() < 0.2), replace=False)
                 part[:, lost] = np.nan if random.random() < 0.2 else 0
@@ -72,7 +71,8 @@ _EFFORT = 0.2  # standard deviation of the log gain that all channels share
 _CONTACT = 0.15  # and of each channel's own
 
 
-def _moments(samples: FloatArray) -> tuple[FloatArray, FloatArray]:
+def moments(samples: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each channel's mean and standard deviation, over its finite samples."""
     finite = np.isfinite(samples)
     count = np.maximum(finite.sum(axis=0), 1)
     mean = np.where(finite, samples, 0).sum(axis=0) / count

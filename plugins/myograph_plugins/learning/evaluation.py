@@ -91,7 +91,7 @@ def cross_models(examples: Examples, count: int, fit: Callable[[Examples], Model
         raise myograph.InputError(
             "cross-validation needs at least two groups; give every row of the manifest a 'group'"
         )
-    models = {}
+    models: dict[str, Model] = {}
     for fold in by_unit(examples.labels, examples.groups, min(count, len(groups))):
         models |= dict.fromkeys(examples.groups[fold.held_out], fit(examples[fold.training]))
     if stuck := sorted(groups - set(models)):
@@ -157,12 +157,17 @@ def _robustness(
     """Spoil the raw signals and run the graph again, so that faults pass through its filters as real ones do."""
     judged: dict[str, list[list[NDArray[Any]]]] = {}
     with progress("Spoiling") as report:
+        # One level for all recordings: noise that grew with each one's own power would give its label away.
+        deviations = [
+            disturbances.moments(extractor.samples)[1] for extractor in open_all(recordings, report)
+        ]
+        level = float(np.sqrt(np.mean(np.concatenate(deviations, axis=None) ** 2)))
         for extractor in open_all(recordings, report):
-            cases = {f"noise at {snr} dB": disturbances.noise(snr) for snr in (20, 10, 0)}
-            cases |= {
-                f"{percent}% faulty values": disturbances.faulty_values(percent / 100) for percent in (1, 5)
+            cases = {
+                f"noise at {snr} dB": disturbances.noise(level * 10 ** (-snr / 20)) for snr in (30, 20, 10)
             }
-            channels = len(extractor.channels)
+            cases |= {f"{n}% faulty values": disturbances.faulty_values(n / 100, 3 * level) for n in (1, 5)}
+            channels = extractor.samples.shape[1]
             if len(extractor.layout.channels) > 1:
                 for channel in range(0, channels, -(-channels // _MOST_DEAD_CASES)):
                     cases[f"channel {channel + 1} dead"] = disturbances.dead([channel])

@@ -159,7 +159,7 @@ class Extractor:
         self._main = next(iter(wanted - {ref.partition(".")[2] for ref in refs}), "signal")
         self._ports = {ref.partition(".")[2] or self._main: result for ref, result in read.items()}
         self.layout = self._found["layout"]
-        self.channels: tuple[str, ...] = self._ports[self._main].stream.channels
+        self.samples = self._ports[self._main].data
 
     def examples(self, disturbance: Disturbance | None = None, seed: int = 0) -> Examples:
         """The windows that lie wholly within one label."""

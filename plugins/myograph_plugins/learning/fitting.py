@@ -133,11 +133,12 @@ def fit_model(
 def fit_temperature(logits: FloatArray, targets: NDArray[np.int64]) -> float:
     """The divisor of the logits under which held-out labels are likeliest (Guo et al. 2017).
 
-    Classes weigh the same, as in training. Each target is softened by the rule of succession, so that a
-    validation set without a single error does not drive confidence to 1.
+    Classes weigh the same, as in training. Where validation has almost no errors, targets are softened up to
+    the error rate that the rule of succession expects, or confidence would be driven to 1.
     """
     weights = 1 / np.bincount(targets)[targets]
-    doubt = 1 / (min(len(targets), 200) + 2)  # overlapping windows are far fewer observations than they seem
+    observations = min(len(targets), 200)  # overlapping windows are far fewer than they seem
+    doubt = max(0.0, 1 / (observations + 2) - float(np.mean(logits.argmax(axis=1) != targets)))
     wanted = np.where(np.eye(logits.shape[1], dtype=bool)[targets], 1 - doubt, doubt / (logits.shape[1] - 1))
 
     def loss(temperature: float) -> float:

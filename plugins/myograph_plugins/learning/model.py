@@ -47,7 +47,10 @@ class Card(pydantic.BaseModel, frozen=True):
 
 @dataclass(frozen=True)
 class Scaling:
-    """Standardises ``(example, channel, feature)``. What is missing becomes the mean."""
+    """Standardises ``(example, channel, feature)``. What is missing becomes the mean.
+
+    Among three or more channels, one with most of its features past `LIMIT` is dead or loose, and counts as missing.
+    """
 
     mean: FloatArray
     deviation: FloatArray
@@ -64,7 +67,10 @@ class Scaling:
     def __call__(self, inputs: NDArray[Any]) -> FloatArray:
         with np.errstate(over="ignore"):
             scaled = (inputs - self.mean) / self.deviation
-        return np.asarray(np.where(np.isfinite(scaled), scaled.clip(-LIMIT, LIMIT), 0.0))
+        sound = np.isfinite(scaled)
+        if scaled.shape[1] > 2 and (wild := np.abs(scaled) > LIMIT).any():
+            sound &= (wild.mean(axis=2) <= 0.5)[:, :, None]
+        return np.asarray(np.where(sound, scaled.clip(-LIMIT, LIMIT), 0.0))
 
 
 def summarise(scaled: FloatArray, layout: Layout) -> FloatArray:

@@ -175,7 +175,7 @@ def _opened(path: Path, create: bool = False) -> Iterator[sqlite3.Connection]:
                 )
             elif version != VERSION:
                 raise myograph.InputError(
-                    f"{path}: this base has format version {version}, and this Myograph reads {VERSION}; upgrade Myograph"
+                    f"{path}: this base has format version {version}, not {VERSION}; upgrade Myograph"
                 )
             yield base
             base.commit()

@@ -55,7 +55,7 @@ def evaluation_page(result: Evaluation, about: str) -> Page:
         page.table(
             header,
             rows,
-            "The raw signals are spoilt before the graph. Noise is relative to each channel's power in its recording.",
+            "The raw signals are spoilt before the graph. Noise is relative to the mean power of all recordings.",
         )
     return page
 
@@ -87,6 +87,9 @@ def _calibration(page: Page, result: Evaluation) -> None:
         axes = figure.subplots()
         axes.plot([0, 1], [0, 1], "--", color="#aab2bb", linewidth=1)
         axes.scatter(said, right, s=12 + 300 * windows / windows.sum(), zorder=3, clip_on=False)
-        axes.set(xlabel="confidence", ylabel="share of right decisions", xlim=(0, 1), ylim=(0, 1))
-    caption = f"On the dashed line, confidence is the chance of being right; the mean distance from it is {result.calibration_error:.1%}."
-    page.figure(figure, f"{caption} Larger dots hold more windows.")
+        axes.set(xlabel="confidence", ylabel="share of right decisions", xlim=(0, 1.05), ylim=(0, 1.05))
+    page.figure(
+        figure,
+        "On the dashed line, confidence is the chance of being right; the mean distance from it is "
+        f"{result.calibration_error:.1%}. Larger dots hold more windows.",
+    )

@@ -25,10 +25,10 @@ from myograph_plugins.learning.training import gather
 PLUGINS = myograph.Plugins()
 
 
-def examples_of(manifest, seed=None):
-    return gather(recordings_of("gestures", str(manifest), {}, PLUGINS, pytest.fail), pytest.fail, seed=seed)[
-        0
-    ]
+def examples_of(manifest, copies=False):
+    return gather(
+        recordings_of("gestures", str(manifest), {}, PLUGINS, pytest.fail), pytest.fail, copies=copies
+    )
 
 
 def gestures(study, graph="gestures", **vars):
@@ -83,7 +83,10 @@ def test_windows_that_span_a_change_of_label_are_left_out(study):
 
 
 def test_seed_fixes_the_model_file(study):
-    examples, network = examples_of(study / "train.csv", seed=0), {"type": "mlp", "epochs": 1, "width": 8}
+    examples, network = (
+        examples_of(study / "train.csv", copies=True),
+        {"type": "mlp", "epochs": 1, "width": 8},
+    )
     files = [fit_model(examples, network, PLUGINS, seed=seed).to_bytes() for seed in (1, 1, 2)]
     assert files[0] == files[1] != files[2]
 

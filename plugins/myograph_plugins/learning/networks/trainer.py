@@ -20,6 +20,7 @@ _BATCH = 256
 _STEPS = (20, 40)  # per epoch: small data is drawn more than once, large data in part
 _PATIENCE = 6
 _DISTURBED = 0.7  # the share of examples that is drawn from disturbed copies
+_LOST = 0.15  # the share in which one channel is missing
 _SMOOTHING = 0.15  # labels that follow a prompt are wrong for as long as the person takes to react
 _FINE_TUNING = 0.2  # of the learning rate
 
@@ -46,6 +47,9 @@ class _Batches:
                 inputs[disturbed] = lesson.copies[
                     random.integers(len(lesson.copies), size=disturbed.sum()), rows[disturbed]
                 ]
+            if (channels := inputs.shape[1]) > 2:
+                lost = np.flatnonzero(random.random(self._size) < _LOST)
+                inputs[lost, random.integers(channels, size=len(lost))] = 0
             yield torch.from_numpy(inputs), torch.from_numpy(lesson.targets[rows])
 
 
