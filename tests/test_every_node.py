@@ -60,6 +60,8 @@ def burst_trace(folder):
 
 
 WITH_PREPARATION = {
+    # Few samples on one channel, because each of some twenty runs draws a page.
+    "fingers_report": lambda folder: check_node("fingers_report", inputs=np.linspace(1, 2.1, 60)),
     "burst_pattern": burst_trace,
     "file": recording,
     "event_file": markers,

@@ -40,7 +40,7 @@ def compose(trials: Trials, window: str, kmax: int, notes: Sequence[str], proble
         counts = np.array([finger.counts[channel] for finger in fingers.values()])
         if counts.any():
             fine = np.array([finger.fine_counts[channel] for finger in fingers.values()])
-            _histograms(page, list(fingers), counts, fine)
+            _histograms(page, ["all trials"] if list(fingers) == ["D"] else list(fingers), counts, fine)
     page.text(
         "After Demidchenko, Senotova and Pudalov, “Application of the Higuchi method for the analysis of "
         "electromyograms”."

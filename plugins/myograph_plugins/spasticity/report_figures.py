@@ -28,7 +28,7 @@ _STATES = {
 }
 _OTHERS = ["#cc79a7", "#56b4e9", "#f0e442", "#6a3d9a", "#8c6d31", "#99d8a0", "#1d232a"]
 _DARK = {"#0072b2", "#009e73", "#b8320a", "#6a3d9a", "#8c6d31", "#1d232a"}
-_INK, _BURST, _MISSING, _MARKER = "#39434d", "#8e5bb5", "#fbd5d5", "#7b8794"
+_INK, _BURST, _MISSING, _GAP, _MARKER = "#39434d", "#8e5bb5", "#fbd5d5", "#e5487a", "#7b8794"
 
 
 def short(name: str, most: int = 24) -> str:
@@ -114,7 +114,11 @@ def _trace(axes: Any, findings: Findings, channel: int) -> list[Any]:
     if not (gaps := _spans(edges, missing[:, channel])):
         return []
     axes.broken_barh(gaps, (0, 1), transform=axes.get_xaxis_transform(), color=_MISSING, linewidth=1.2)
-    return [Patch(color=_MISSING, label="samples missing")]
+    # A dense trace covers that shade, so its foot is repeated on top.
+    axes.broken_barh(
+        gaps, (0, 0.04), transform=axes.get_xaxis_transform(), color=_GAP, linewidth=1.2, zorder=3
+    )
+    return [Patch(facecolor=_MISSING, edgecolor=_GAP, label="samples missing")]
 
 
 def _markers(trace: Any, below: list[Any], findings: Findings) -> list[Any]:
@@ -167,7 +171,9 @@ def _time_axis(axes: Any, start: float, end: float) -> None:
     steps = [5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200]
     step = next((step for step in steps if (end - start) / step <= 12), 86400 * ((end - start) // 864000 + 1))
     axes.set_xticks(np.arange(np.ceil(start / step), end // step + 1) * step)
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: clock(value)))
+    axes.xaxis.set_major_formatter(
+        FuncFormatter(lambda value, _: f"{value / 3600:g} h" if step >= 3600 else clock(value))
+    )
 
 
 def _close_up(axes: Any, trace: Any, findings: Findings, channel: int) -> None:
@@ -180,8 +186,9 @@ def _close_up(axes: Any, trace: Any, findings: Findings, channel: int) -> None:
     axes.broken_barh(spans, (0, 1), transform=place, color=_BURST, alpha=0.2, linewidth=0)
     axes.plot(np.arange(len(samples)) / findings.signal.rate, samples, color=_INK, linewidth=0.6)
     found = f"{len(bursts)} burst{'s' * (len(bursts) != 1)} shaded" if bursts else "no bursts"
-    axes.set_title(f"Close-up from {clock(start)} (the yellow strip above): {found}", loc="left")
+    axes.set_title(f"Close-up from {clock(start)} (yellow above): {found}", loc="left")
     axes.set(xlim=(0, length), ylabel=findings.signal.units[channel] or "signal")
     axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"+{value:g} s"))
-    trace.axvspan(start, start + length, color="#fdf0a8", linewidth=2, zorder=0)
+    trace.axvspan(start, start + length, color="#fdf0a8", linewidth=0, zorder=0)
+    trace.axvspan(start, start + length, 0.94, 1, color="#f0c800", linewidth=2.5, zorder=3)
