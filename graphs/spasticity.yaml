@@ -38,7 +38,7 @@ nodes:
   # A model is tied to the nodes that feed it, so these stay the same whichever detector lists the bursts.
   activity: {type: activity, input: {signal: clean, raw: emg}, calibration: "${calibration}"}
   curve:    {type: bursts, input: {signal: clean, raw: emg}, calibration: "${calibration}"}
-  spectrum: {type: active_spectrum, input: {signal: clean, activity: activity}, window: 2s, hop: 250ms, bands: 5}
+  spectrum: {type: active_spectrum, input: {signal: clean, activity: activity}, window: 2s, hop: 250ms, bands: 3}
   pattern:  {type: burst_pattern, input: curve.trace, window: 2s, hop: 250ms}
   features: {type: join, input: [pattern, spectrum]}
 

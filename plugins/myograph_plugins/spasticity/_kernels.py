@@ -46,7 +46,7 @@ def track_noise(rectified: FloatArray, raw: FloatArray, rate: float, state: Floa
     size, still = max(4, round(BLOCK * rate)), max(4, round(_SILENCE * rate))
     for channel in range(len(out)):
         noise, mean, count, total, filled, last, repeats, distrust = state[channel]
-        for i in range(out.shape[1]):
+        for i in range(len(raw[channel])):
             repeats = repeats + 1 if raw[channel, i] == last else 0.0
             last = raw[channel, i]
             if repeats >= still:
@@ -99,25 +99,28 @@ def find_bursts(
     lower: float,
     masking: float,
     longest: int,
+    support: int,
     state: FloatArray,
     edges: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
     """The trace ``(time, channel, 2)``, and rows of onset, channel, peak, offset, size and open.
 
     ``height`` is the root of the curve, and the thresholds are multiples of ``noise``. NaN cuts a burst off.
+    ``support`` is for how many samples the smoothing remembers.
     """
     trace = np.empty((height.shape[1], len(height), 2))
     found = []
     fade, reach = math.exp(-1 / (_MEMORY * rate)), edges.shape[2]
     for channel in range(len(height)):
-        phase, onset, peak, size, recent, before, continued, slot = state[channel]
+        phase, onset, peak, size, recent, stale, continued, slot = state[channel]
         head, tail = edges[channel, 0], edges[channel, 1]
         for i in range(height.shape[1]):
             value, level, now = height[channel, i], noise[channel, i], float(index + i)
             missing = math.isnan(value)
-            if before == 0 and level > 0:  # what rose out of digital silence has proved to be the noise
-                phase, recent = 0.0, 0.0
-            before = level
+            if level == 0:
+                stale = float(support)
+            elif stale:  # what rose out of digital silence has proved to be the noise
+                phase, recent, value, stale = 0.0, 0.0, 0.0 * value, stale - 1
             recent = value if value > recent * fade else recent * fade if recent > 1e-200 else 0.0
             above = value > lower * level and value > masking * recent
             if phase == 2 and (not above or now - onset >= longest):
@@ -142,7 +145,7 @@ def find_bursts(
             ratio = min(value / level, _MAX_RATIO) if value > 0 else value
             trace[i, channel, 0] = np.nan if missing else 1.0 if phase == 2 else 0.0
             trace[i, channel, 1] = ratio * ratio
-        state[channel] = phase, onset, peak, size, recent, before, continued, slot
+        state[channel] = phase, onset, peak, size, recent, stale, continued, slot
     rows = np.empty((len(found), 6))
     for number in range(len(found)):
         rows[number] = found[number]

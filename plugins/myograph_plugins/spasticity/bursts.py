@@ -65,7 +65,8 @@ class _Detector:
         if params.upper and params.lower:
             rectifier.fixed = np.full(channels, params.lower / (1 + _LOWER))
             upper = params.upper / params.lower * (1 + _LOWER) - 1
-        self._settings = float(rate), upper, _LOWER, params.masking, params.longest.samples(rate)
+        longest = params.longest.samples(rate)
+        self._settings = float(rate), upper, _LOWER, params.masking, longest, 2 * self._delay
         self._state = np.zeros((channels, _kernels.BURST_FIELDS))
         self._edges = np.zeros((channels, 2, max(1, round(_EDGE * rate))))
         self.position = 0
@@ -183,7 +184,7 @@ class Bursts(AgainstNoise):
         self._waiting: list[list[float]] = []
 
     def process(self, chunk: Chunk, raw: Chunk | None = None) -> dict[str, Any] | None:
-        if not len(chunk):
+        if self._origin is None and not len(chunk):
             return None
         self._origin = chunk.index if self._origin is None else self._origin
         return self._emit(*self._detector.push(chunk.data, self._data(raw)))
