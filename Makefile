@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+STARTERS := plugins/myograph_plugins/learning/starters
 
 .PHONY: demo test lint bench docs starters
 
@@ -22,7 +23,9 @@ docs: .venv/.base
 	$(BIN)/myograph nodes --markdown > docs/nodes.md
 
 starters: .venv/.test
-	$(BIN)/myograph train gestures simulated:1-40 --out plugins/myograph_plugins/learning/starters/gestures.model --overwrite
+	$(BIN)/myograph train gestures simulated:1-40 --out $(STARTERS)/gestures.model --overwrite
+	$(BIN)/myograph train fingers simulated:1-40 --out $(STARTERS)/fingers.model --overwrite
+	$(BIN)/myograph train spasticity simulated:1-120 --merge tonic=contraction --out $(STARTERS)/spasticity.model --overwrite
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

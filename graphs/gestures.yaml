@@ -10,7 +10,7 @@ vars:
   label_column: null    # its column of labels, by name or by position from 1
   paced: false          # true replays in real time
   model: null
-  network: mlp          # what `train` makes
+  network: {type: mlp, linear: 0.3}    # what `train` makes
   output: out
 nodes:
   emg:
@@ -29,7 +29,9 @@ nodes:
   whole:  {type: time_features, input: band, window: 260ms, hop: 25ms, log: true, features: [mav, damv, sd, zc, ssc]}
   recent: {type: time_features, input: band, window: 110ms, hop: 25ms, log: true, features: [mav, damv]}
   latest: {type: time_features, input: band, window: 35ms, hop: 25ms, log: true, features: [mav, damv]}
-  features: {type: join, input: [whole, recent, latest]}
+  # How neighbouring channels move together tells which muscle lies between them.
+  pairs:  {type: covariance, input: band, window: 260ms, hop: 25ms, log: true, neighbours: 4}
+  features: {type: join, input: [whole, recent, latest, pairs]}
 
   classes: {type: classify, input: features, model: "${model}", starter: gestures, network: "${network}"}
   table:   {type: csv, input: classes, path: "${output}/classes.csv"}

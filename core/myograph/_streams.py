@@ -232,7 +232,8 @@ class EventBatch:
     """Events in order of time, and the promise that none earlier than ``until`` is still to come.
 
     That promise lets a node with several inputs move on while nothing happens. A node may return a plain
-    list of events instead; the runtime then promises the end of its input, less the node's ``delay``.
+    list of events instead; the runtime then promises the end of its input, less the node's ``delay``. Once a
+    node has returned a batch, only its own promises count.
     """
 
     __slots__ = ("events", "until")

@@ -83,11 +83,14 @@ class EventOutlet(Outlet):
         self.stream = events
         self.until = -math.inf
         self._held: list[Event] = []
+        self._promises = False
 
     def accept(self, given: Any, until: float) -> EventBatch | None:
-        """The batch to send, if there is any news. ``until`` applies unless the node made its own promise."""
+        """The batch to send, if there is any news. ``until`` applies unless the node makes its own promises."""
         if isinstance(given, EventBatch):
-            until = given.until
+            until, self._promises = given.until, True
+        elif self._promises and until < math.inf:
+            until = self.until
         if not self._held and (given is None or (type(given) is list and not given)):
             if until <= self.until:
                 return None

@@ -1,22 +1,33 @@
 """The command ``demo``."""
 
-from itertools import groupby
+import itertools
+from collections import Counter
+from pathlib import Path
 
 import myograph
+from myograph.commands import run_graph
 
 
 def demo() -> None:
-    """Run the main job on simulated signals and show its result."""
-    results = myograph.load("gestures").collect("classes", "emg.labels")
-    truth, decisions = results["emg.labels"].events, results["classes"].events
-    print("Simulated EMG of 8 channels, filtered, turned into features and classified by a neural network.")
-    print("The network was trained on other simulated people.\n")
-    print(f"{'from':>7}  {'gesture':<10} decided most")
-    for start, own in groupby(
-        decisions, lambda d: max((t for t in truth if t.time <= d.time), key=lambda t: t.time)
-    ):
-        labels = [decision.label for decision in own]
-        commonest = max(labels, key=labels.count)
-        print(
-            f"{start.time:5.1f} s  {start.label:<10} {commonest:<10} {labels.count(commonest) / len(labels):4.0%}"
+    """Classify simulated EMG with the graph 'spasticity', and write its report."""
+    folders = (Path("out", f"demo-{number}" if number > 1 else "demo") for number in itertools.count(1))
+    output = next(folder for folder in folders if not folder.exists())
+    graph = myograph.load("spasticity", output=output)
+    run_graph(graph)
+
+    results = graph.collect("classes", "emg.labels")
+    channel = results["classes"].channels[0]
+    truth, decisions = (
+        [event for event in results[ref].events if event.channel in (None, channel)]
+        for ref in ("emg.labels", "classes")
+    )
+    print(f"\nSimulated EMG, {channel}, judged by a model that was trained on other simulated people:\n")
+    print(f"{'from':>6}  {'true state':<12} decided most often")
+    for start, end in itertools.pairwise([*truth, None]):
+        labels = Counter(
+            d.label for d in decisions if start.time <= d.time and (end is None or d.time < end.time)
         )
+        if labels:
+            label, count = labels.most_common(1)[0]
+            print(f"{start.time:4.0f} s  {start.label:<12} {label} ({count / labels.total():.0%})")
+    print(f"\nOpen the report: {output / 'report.html'}")

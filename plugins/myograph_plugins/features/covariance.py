@@ -78,9 +78,11 @@ class Covariance(myograph.Windowed):
         """Whether to give the matrix logarithm."""
         shrinkage: float | None = Field(None, ge=0, le=1)
         """How far to move the matrix towards a multiple of the identity. By default 0.001 with log, else 0."""
+        neighbours: int | None = Field(None, ge=0, le=_MAX_CHANNELS)
+        """Keep only each channel's entries with itself and this many next ones round a ring, as `pair0`, `pair1`..."""
 
     examples = [
-        {"window": "260ms", "hop": "25ms", "log": True},
+        {"window": "260ms", "hop": "25ms", "log": True, "neighbours": 4},
         {"window": "500ms", "correlation": True},
     ]
 
@@ -91,8 +93,16 @@ class Covariance(myograph.Windowed):
             raise myograph.InputError(
                 f"it takes up to {_MAX_CHANNELS} channels, not {len(signal.channels)}; select some of them first"
             )
-        return {"axes": [myograph.Axis("feature", signal.channels)], "units": ""}
+        labels, count = signal.channels, len(signal.channels)
+        if self.params.neighbours is not None:
+            steps = np.arange(min(self.params.neighbours, count // 2) + 1)  # further ones would repeat pairs
+            self._kept = np.arange(count)[:, None], (np.arange(count)[:, None] + steps) % count
+            labels = tuple(f"pair{step}" for step in steps)
+        return {"axes": [myograph.Axis("feature", labels)], "units": ""}
 
     def compute(self, windows: FloatArray) -> FloatArray:
         params = self.params
-        return covariance(windows, correlation=params.correlation, log=params.log, shrinkage=params.shrinkage)
+        whole = covariance(
+            windows, correlation=params.correlation, log=params.log, shrinkage=params.shrinkage
+        )
+        return whole if params.neighbours is None else whole[:, *self._kept]

@@ -87,10 +87,12 @@ class Classify(Examining):
     def setup(self, signal: Signal, quality: Signal | None = None, context: object = None) -> Events:
         params, layout = self.params, self._examine(signal, quality)
         self._model = None
-        if params.required or _has_model(params, signal.simulated):
+        try:
             self._model = choose_model(params, layout, signal.simulated, self.context.plugins)
-        else:
-            self.context.warn("it has no model, so nothing is classified; make one with 'myograph train'")
+        except myograph.ParamError as error:
+            if params.required or params.model:
+                raise
+            self.context.warn(f"nothing is classified, because {error}")
         self._channels = signal.channels if params.per_channel else (None,)
         self._explains = bool(quality or params.min_confidence or params.reject_novel)
         return Events(
@@ -124,10 +126,6 @@ class Classify(Examining):
         return events
 
 
-def _has_model(params: Any, simulated: bool) -> bool:
-    return bool(params.model or params.starter in _FOR_REAL_SIGNALS or (params.starter and simulated))
-
-
 def named_model(path: Path, starter: str | None, plugins: myograph.Plugins) -> Model:
     """Load a file, or for the word ``starter`` the graph's shipped model."""
     shipped = starter and str(path) == "starter" and not path.is_file()
@@ -139,7 +137,7 @@ def named_model(path: Path, starter: str | None, plugins: myograph.Plugins) -> M
 
 def choose_model(params: Any, layout: Layout, simulated: bool, plugins: myograph.Plugins) -> Model:
     """Load the model that the parameters name, and refuse it unless it fits the graph."""
-    if not _has_model(params, simulated):
+    if not (params.model or params.starter in _FOR_REAL_SIGNALS or (params.starter and simulated)):
         raise myograph.ParamError(
             "model", "it has no model; make one with 'myograph train', and set its path"
         )

@@ -30,6 +30,9 @@ from myograph_plugins.learning.scores import Scores
 MAX_LABELS = 200
 MAX_INPUTS = 4096
 _FOLDS = 4
+_FULL_WHITENING = (
+    256  # features; past that, a matrix per class would dwarf the network, so variances stand in
+)
 _NOVELTY_MARGIN = 1.25  # over the distance within which 99.5% of the held-out examples lie
 
 
@@ -180,6 +183,9 @@ def _classes(summary: FloatArray, targets: NDArray[np.int64]) -> Weights:
     for target in np.unique(targets):
         own = flat[targets == target]
         centres.append(own.mean(axis=0))
+        if flat.shape[1] > _FULL_WHITENING:
+            whitening.append(1 / np.sqrt(own.var(axis=0) + 0.05))
+            continue
         covariance = (own - centres[-1]).T @ (own - centres[-1]) / len(own) + 0.05 * np.eye(flat.shape[1])
         whitening.append(np.linalg.inv(np.linalg.cholesky(covariance)).T)
     return {"centres": np.array(centres, np.float32), "whitening": np.array(whitening, np.float32)}

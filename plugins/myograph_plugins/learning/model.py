@@ -49,7 +49,8 @@ class Card(pydantic.BaseModel, frozen=True):
 class Scaling:
     """Standardises ``(example, channel, feature)``. What is missing becomes the mean.
 
-    Among three or more channels, one with most of its features past `LIMIT` is dead or loose, and counts as missing.
+    Among three or more channels, one with over a third of its features past `LIMIT` is dead or loose, and counts
+    as missing.
     """
 
     mean: FloatArray
@@ -69,7 +70,7 @@ class Scaling:
             scaled = (inputs - self.mean) / self.deviation
         sound = np.isfinite(scaled)
         if scaled.shape[1] > 2 and (wild := np.abs(scaled) > LIMIT).any():
-            sound &= (wild.mean(axis=2) <= 0.5)[:, :, None]
+            sound &= (wild.mean(axis=2) <= 1 / 3)[:, :, None]
         return np.asarray(np.where(sound, scaled.clip(-LIMIT, LIMIT), 0.0))
 
 
@@ -147,8 +148,9 @@ class Model:
 def distance_to_nearest(classes: Weights, summary: FloatArray) -> FloatArray:
     """The root mean square of whitened differences from each class's centre, and of those the least."""
     flat = summary.reshape(len(summary), -1)
+    whiten = np.matmul if classes["whitening"].ndim == 3 else np.multiply
     pairs = zip(classes["centres"], classes["whitening"], strict=True)
-    return np.asarray(np.sqrt(np.min([np.mean(((flat - c) @ w) ** 2, axis=1) for c, w in pairs], axis=0)))
+    return np.asarray(np.sqrt(np.min([np.mean(whiten(flat - c, w) ** 2, axis=1) for c, w in pairs], axis=0)))
 
 
 def load_model(path: Path, plugins: myograph.Plugins) -> Model:

@@ -59,3 +59,13 @@ def test_features_are_named_after_the_channels(windows):
 
 def test_node_keeps_the_promises_of_every_node():
     check_node("covariance")
+
+
+def test_neighbours_are_taken_round_a_ring(windows):
+    result = myograph.apply(
+        "covariance", windows[0], rate=1, window=f"{len(windows[0])} samples", neighbours=9
+    )
+    whole = np.cov(windows[0].T)
+    np.testing.assert_allclose(
+        result.data[0], [[whole[a, (a + step) % 4] for step in range(3)] for a in range(4)]
+    )

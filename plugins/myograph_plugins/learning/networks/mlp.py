@@ -9,17 +9,25 @@ import numpy as np
 from pydantic import Field
 
 import myograph
-from myograph_plugins.learning.networks import NeuralNetwork, Weights
+from myograph_plugins.learning.networks import Lesson, NeuralNetwork, Weights
+from myograph_plugins.learning.networks.lda import Discriminant
+
+_SHRINKAGE = 0.05
 
 
 class Perceptron(NeuralNetwork):
-    """Two hidden layers of rectified linear units over all features of all channels."""
+    """Two hidden layers of rectified linear units over all features of all channels.
+
+    A linear discriminant may vote along. It holds up better when effort or electrodes have shifted since training.
+    """
 
     class Params(NeuralNetwork.Params):
         width: int = Field(default=96, ge=2, le=4096)
         """Units in each hidden layer."""
         dropout: float = Field(default=0.05, ge=0, lt=1)
         """The share of inputs and units that is switched off in each training step."""
+        linear: float = Field(default=0.0, ge=0, le=10)
+        """The weight of a linear discriminant's vote beside the network's, while no channel is missing."""
 
     def module(self, channels: int, features: int, classes: int) -> Any:
         from torch import nn
@@ -34,8 +42,19 @@ class Perceptron(NeuralNetwork):
             }
         return nn.Sequential(layers | {"last": nn.Linear(width, classes)})
 
+    def fit(self, lesson: Lesson) -> Weights:
+        weights = dict(super().fit(lesson))
+        if self.params.linear and len(set(lesson.targets)) == lesson.classes:
+            discriminant = Discriminant(Discriminant.Params(shrinkage=_SHRINKAGE)).fit(lesson)
+            weights |= {f"linear.{name}": self.params.linear * array for name, array in discriminant.items()}
+        return weights
+
     def predict(self, weights: Weights, inputs: myograph.FloatArray) -> myograph.FloatArray:
-        units = inputs.reshape(len(inputs), -1)
-        for layer in ("first", "second"):
-            units = np.maximum(units @ weights[f"{layer}.weight"].T + weights[f"{layer}.bias"], 0)
-        return np.asarray(units @ weights["last.weight"].T + weights["last.bias"])
+        def layer(name: str, units: myograph.FloatArray) -> myograph.FloatArray:
+            return np.asarray(units @ weights[f"{name}.weight"].T + weights[f"{name}.bias"])
+
+        flat = inputs.reshape(len(inputs), -1)
+        logits = layer("last", layer("second", layer("first", flat).clip(0)).clip(0))
+        if "linear.weight" in weights:
+            logits += layer("linear", flat) * inputs.any(axis=2).all(axis=1, keepdims=True)
+        return logits

@@ -59,7 +59,9 @@ class _Learner(lightning.LightningModule):
         self._settings, self._lesson, self._steps = network.params, lesson, steps
         self.module = network.module(lesson.inputs.shape[1], lesson.inputs.shape[2], lesson.classes)
         if lesson.start:
-            self.module.load_state_dict({name: torch.tensor(array) for name, array in lesson.start.items()})
+            self.module.load_state_dict(
+                {name: torch.tensor(lesson.start[name]) for name in self.module.state_dict()}
+            )
         # When fine-tuning, a class that the new person did not show must not be unlearnt.
         self._shown = torch.from_numpy(np.unique(lesson.targets))
         self._lowest = math.inf
