@@ -1,6 +1,7 @@
 """The command ``demo``."""
 
 import itertools
+import math
 from collections import Counter
 from pathlib import Path
 
@@ -22,11 +23,11 @@ def demo() -> None:
         for ref in ("emg.labels", "classes")
     )
     print(f"\nSimulated EMG, {channel}, judged by a model that was trained on other simulated people:\n")
-    print(f"{'from':>6}  {'true state':<12} decided most often")
-    for start, end in itertools.pairwise([*truth, None]):
-        labels = Counter(
-            d.label for d in decisions if start.time <= d.time and (end is None or d.time < end.time)
-        )
+    print(f"{'from':>6}  {'true state':<12} commonest decision on windows within it")
+    window = graph.check("features")["features"]
+    assert isinstance(window, myograph.Signal)
+    for start, end in zip(truth, [*(event.time for event in truth[1:]), math.inf], strict=True):
+        labels = Counter(each.label for each in decisions if start.time + window.span <= each.time < end)
         if labels:
             label, count = labels.most_common(1)[0]
             print(f"{start.time:4.0f} s  {start.label:<12} {label} ({count / labels.total():.0%})")

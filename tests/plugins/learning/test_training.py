@@ -170,7 +170,7 @@ def test_validation_shares_no_group_and_no_sample_with_training(recordings, grou
         ("window: 260ms", "window: 300ms", {}, "windows of 260 ms, not of 300 ms"),
         ("zc, ssc", "ssc, zc", {}, "the features .*zc, ssc.*not .*ssc, zc"),
         ("cutoff: 10", "cutoff: 20", {}, "highpass with cutoff 10, not 20"),
-        ("log: true", "log: false", {}, "time_features with log true, not at its default"),
+        ("log: true", "log: false", {}, ".*time_features with log true, not at its default"),
     ],
 )
 def test_model_that_does_not_fit_is_refused_with_the_difference(study, tmp_path, old, new, vars, difference):

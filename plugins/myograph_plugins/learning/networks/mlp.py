@@ -56,5 +56,5 @@ class Perceptron(NeuralNetwork):
         flat = inputs.reshape(len(inputs), -1)
         logits = layer("last", layer("second", layer("first", flat).clip(0)).clip(0))
         if "linear.weight" in weights:
-            logits += layer("linear", flat) * inputs.any(axis=2).all(axis=1, keepdims=True)
+            logits += layer("linear", flat) * np.all(inputs.any(axis=2), axis=1)[:, None]
         return logits
