@@ -14,12 +14,14 @@ from myograph_devices.simulator._fingers import Fingers
 from myograph_devices.simulator._gestures import Gestures
 from myograph_devices.simulator._scenario import BLOCK, Block, Scenario
 from myograph_devices.simulator._spasticity import Spasticity
+from myograph_devices.simulator._walking import Walking
 
 _SCENARIOS: dict[str, type[Scenario]] = {
     "contractions": Contractions,
     "gestures": Gestures,
     "fingers": Fingers,
     "spasticity": Spasticity,
+    "walking": Walking,
 }
 _PACED_CHUNK = 0.02  # seconds
 _HOLD = (0.2, 3600)  # seconds
@@ -38,6 +40,10 @@ class Simulator(myograph.Source):
       2.5 s. Neighbouring fingers move along, and every electrode sees every finger's muscle.
     - `spasticity`: `rest`, then episodes of 5 to 12 s of `contraction`, `tremor`, `tonic` and `clonic`, many
       with a rest between. It has 1 to 8 channels, at 640 Hz or more, each over its own 100 motor units.
+    - `walking`: the leg muscles BF, RF, CL, TE, VL, VM, GL and GM, and a last channel `ankle_acc`, in g. A stride
+      takes about 1.1 s, and `events` has each `heel_strike`. A `brace` of 1 delays VL by about 40 ms and
+      weakens it by 5%, weakens VM by 25%, strengthens RF by 20% and raises GL's frequencies; the other muscles
+      do not change. Takes that differ only in `seed` are statistically equal.
 
     The port `signal` has the samples. `labels` has an event at the first sample and at each change of state,
     which holds until the next. `events` has markers with a duration: one for each contraction, and none for
@@ -47,7 +53,7 @@ class Simulator(myograph.Source):
     contraction is sustained, ramped, twitching, irregular or cyclic (0.5 to 3 Hz), and `tonic` is the very same
     signal as a sustained one. Where some channels stay at rest, each channel gets its own label; a label
     without a channel is for all. `events` has `relax` or `stretch` over every tonic episode, over some of rest,
-    tremor and clonus, and never over a contraction; `treatment`, at 30 s, changes nothing in the signal.
+    tremor and clonus, and never over a contraction; `halfway`, at 30 s, changes nothing in the signal.
     `bursts` has each beat of clonus and deep tremor, from when 1% of its noise-free energy has reached the
     electrode until 99% has. People have 0.25 to 2 times `noise` (taken as the RMS per 500 Hz, and scaling the
     movement artefact too) and 0.125 to 2 times `hum`, with harmonics. `snr` is each channel's noise-free power
@@ -56,12 +62,12 @@ class Simulator(myograph.Source):
     """
 
     class Params(myograph.Params):
-        scenario: Literal["contractions", "gestures", "fingers", "spasticity"] = "contractions"
+        scenario: Literal["contractions", "gestures", "fingers", "spasticity", "walking"] = "contractions"
         """What the person does."""
         rate: myograph.Rate = Field(1000, ge=200, le=100_000)
         """Samples per second. Below 1000, the band ends at 0.45 times the rate."""
         channels: int | None = Field(None, ge=1, le=256)
-        """How many electrodes: by default 8 for gestures, 3 for fingers, and otherwise 2."""
+        """How many electrodes: by default 8 for gestures and walking, 3 for fingers, and otherwise 2."""
         duration: myograph.Length = myograph.Length("60s")
         """How much signal to make."""
         paced: bool = False
@@ -84,12 +90,17 @@ class Simulator(myograph.Source):
         """For spasticity: hold this state on all channels, after 2 s of rest."""
         snr: float | None = Field(None, ge=-20, le=80)
         """For spasticity: scale noise and hum to this signal-to-noise ratio, in dB."""
+        brace: float | None = Field(None, ge=0, le=3)
+        """For walking: how strongly a knee brace acts. By default 0, which is no brace."""
+        day: int | None = Field(None, ge=1, lt=2**32)
+        """For walking: picks the day, with its pace and the seat of the electrodes. By default 1."""
 
     examples = [
         {"duration": "10s"},
         {"scenario": "gestures", "person": 3, "seed": 1, "mains": 60},
         {"scenario": "fingers", "duration": "10s"},
         {"scenario": "spasticity", "state": "clonic", "snr": 10, "duration": "10s"},
+        {"scenario": "walking", "brace": 1, "day": 2, "duration": "10s"},
     ]
 
     def setup(self) -> dict[str, myograph.Signal | myograph.Events]:
@@ -132,7 +143,7 @@ def _check(params: Simulator.Params) -> None:
 
 def _recorded(scenario: Scenario) -> Iterator[Block]:
     """The scenario's blocks, with noise and hum on the port ``signal``."""
-    params, channels = scenario.params, scenario.channels
+    params, channels = scenario.params, len(scenario.ports()["signal"].channels)
     amplifier, leads = scenario.chance("amplifier"), scenario.chance("hum")
     hum = params.hum * leads.uniform(0.5, 1, channels) * np.exp(2j * np.pi * leads.random(channels))
     step = 2 * np.pi * params.mains / params.rate
