@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from myograph._runtime.summary import Summary
 from myograph._streams import Axis, Chunk, Event, EventBatch, Events, FloatArray, Item, Signal, Stream
 
 
@@ -21,14 +22,19 @@ class Result:
         data: The samples, ``(time, channel, ...)``. Those lost in gaps are absent.
         index: The index of each sample; it jumps at a gap.
         events: The events, in order of time.
-        warnings: What the nodes warned of on the way.
+        summary: That of the run which made it.
     """
 
     stream: Stream
     data: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
     index: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
     events: Sequence[Event] = ()
-    warnings: Sequence[str] = ()
+    summary: Summary | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the nodes warned of on the way."""
+        return self.summary.warnings if self.summary else ()
 
     @property
     def signal(self) -> Signal:
@@ -71,11 +77,11 @@ class Result:
         return f"Result({len(self)} {'samples, ' if isinstance(self.stream, Signal) else ''}{self.stream})"
 
 
-def gather(stream: Stream, items: Sequence[Item], warnings: Sequence[str] = ()) -> Result:
+def gather(stream: Stream, items: Sequence[Item], summary: Summary) -> Result:
     if isinstance(stream, Events):
         events = [event for batch in items if isinstance(batch, EventBatch) for event in batch]
-        return Result(stream, events=events, warnings=warnings)
+        return Result(stream, events=events, summary=summary)
     chunks = [chunk for chunk in items if isinstance(chunk, Chunk)]
     data = np.concatenate([np.empty((0, *stream.shape)), *(chunk.data for chunk in chunks)])
     index = np.concatenate([np.empty(0, np.int64), *(np.arange(c.index, c.stop) for c in chunks)])
-    return Result(stream, data, index, warnings=warnings)
+    return Result(stream, data, index, summary=summary)

@@ -196,7 +196,7 @@ class Events:
     """The description of an irregular stream, such as markers, bursts or decisions.
 
     Args:
-        values: The keys of each event's ``values``.
+        values: The keys of each event's ``values`` that belong in a table. An event may carry more, even arrays.
         channels: The channels that events belong to, if they do.
         durations: Whether events last a while.
         simulated: As for `Signal`.

@@ -23,6 +23,7 @@ from myograph._streams import Chunk, Event, EventBatch, Events, Item, Signal
 __all__ = ["check_node"]
 
 _TOLERANCE = 1e-9
+_INEXACT = (float, np.floating, np.ndarray)
 
 
 def check_node(
@@ -197,16 +198,15 @@ def _midpoint(inputs: Mapping[str, Result]) -> float:
     return float(np.median(times[0])) if times else math.inf
 
 
-def _numbers(event: Event) -> list[float]:
-    return [
-        event.time,
-        event.duration,
-        *(float(v) for v in event.values.values() if isinstance(v, float | np.floating)),
-    ]
+def _numbers(event: Event) -> np.ndarray:
+    inexact = [np.ravel(value) for value in event.values.values() if isinstance(value, _INEXACT)]
+    return np.concatenate([[event.time, event.duration], *inexact])
 
 
 def _words(event: Event) -> tuple[Any, ...]:
-    exact = {key: None if isinstance(v, float | np.floating) else v for key, v in event.values.items()}
+    exact = {
+        key: np.shape(value) if isinstance(value, _INEXACT) else value for key, value in event.values.items()
+    }
     return event.label, event.channel, exact
 
 

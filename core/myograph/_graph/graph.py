@@ -104,7 +104,7 @@ class Graph:
         engine = self._engine(duration, overwrite=False, only=outputs)
         items: dict[str, list[Item]] = {ref: [] for ref in outputs}
         summary = run_to_end(engine, {ref: kept.append for ref, kept in items.items()})
-        return {ref: gather(engine.outlet(ref).stream, items[ref], summary.warnings) for ref in items}
+        return {ref: gather(engine.outlet(ref).stream, items[ref], summary) for ref in items}
 
     def start(
         self, *outputs: str, duration: str | Length | None = None, overwrite: bool = False

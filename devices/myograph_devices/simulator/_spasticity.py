@@ -16,7 +16,7 @@ from myograph_devices.simulator._scenario import BLOCK, Block, Scenario
 
 _ACTIVE = ("contraction", "tremor", "tonic", "clonic")
 _MARKED = {"rest": 0.3, "contraction": 0.0, "tremor": 0.4, "tonic": 1.0, "clonic": 0.6}  # share of episodes
-_LEAD_IN, _TREATMENT, _CALIBRATION = 2.0, 30.0, 60.0  # seconds
+_LEAD_IN, _HALFWAY, _CALIBRATION = 2.0, 30.0, 60.0  # seconds
 _MIN_RATE, _MAX_CHANNELS = 640, 8
 _BURST_ENERGY = (0.01, 0.99)
 _SPREAD = 0.012  # seconds by which an action potential may lie before or after its discharge
@@ -84,7 +84,7 @@ class Spasticity(Scenario):
         episodes = self._episodes(self.params.state)
         ahead: dict[str, list[myograph.Event]] = {
             "labels": [],
-            "events": [myograph.Event(_TREATMENT, "treatment")],
+            "events": [myograph.Event(_HALFWAY, "halfway")],
             "bursts": [],
         }
         sounding: list[_Episode] = []

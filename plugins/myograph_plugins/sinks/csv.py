@@ -11,6 +11,7 @@ import numpy as np
 from pydantic_core import to_json
 
 import myograph
+from myograph_plugins.reports.page import caveats
 from myograph_plugins.sinks._spool import BATCH, Spool, is_continued
 from myograph_plugins.sinks._times import sample_times, tidy
 from myograph_plugins.sinks.cells import row
@@ -21,7 +22,7 @@ class Csv(myograph.Sink):
 
     A signal has the columns `time`, in seconds, and one for each channel. Values read back exactly; NaN is
     written `NaN`, and a gap shows as a jump in `time`. Events have `time` and `label`, then `duration`, their
-    values, `channel` and `note`, as far as the stream has these.
+    values, `channel` and `note`, as far as the stream has these. Simulated events say so in `note`.
 
     Text that a spreadsheet would run as a formula gets an apostrophe in front. The file is UTF-8. Only if it
     is not plain ASCII does it start with the byte order mark that Excel then needs.
@@ -89,7 +90,7 @@ class Csv(myograph.Sink):
 def _columns(stream: myograph.Signal | myograph.Events) -> list[str]:
     if isinstance(stream, myograph.Signal):
         return ["time", *stream.columns]
-    last = ["channel"] * bool(stream.channels) + ["note"] * bool(stream.notes)
+    last = ["channel"] * bool(stream.channels) + ["note"] * bool(caveats(stream))
     return ["time", "label", *["duration"] * stream.durations, *stream.values, *last]
 
 
@@ -113,8 +114,8 @@ def _fields(event: myograph.Event, stream: myograph.Events) -> Iterator[object]:
     yield from map(event.values.get, stream.values)
     if stream.channels:
         yield event.channel
-    if stream.notes:
-        yield "; ".join(stream.notes)
+    if stream.notes or stream.simulated:
+        yield "; ".join(caveats(stream))
 
 
 def _stretches(chunks: list[myograph.Chunk]) -> Iterator[tuple[int, int]]:

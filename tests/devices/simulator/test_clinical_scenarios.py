@@ -63,7 +63,7 @@ def test_labels_and_markers_tell_the_truth():
     marked = within(signal, [event for event in markers.events if event.duration])
     assert set(truth[marked].ravel()) == {"rest", "tonic", "clonic", "tremor"}
     assert "tonic" not in truth[~marked]
-    assert [(e.time, e.label) for e in markers.events if not e.duration] == [(30, "treatment")]
+    assert [(e.time, e.label) for e in markers.events if not e.duration] == [(30, "halfway")]
 
 
 @pytest.mark.parametrize(("state", "low", "high"), [("clonic", 5, 8), ("tremor", 4, 12)])
