@@ -43,7 +43,7 @@ def test_brace_changes_timing_amplitude_and_frequency_and_spares_other_muscles()
     free, braced = walk(), walk(brace=1)
     assert 15 < centre(mean_power(*braced, "VL")) - centre(mean_power(*free, "VL")) < 70
     assert 0.35 < mean_power(*braced, "VM").sum() / mean_power(*free, "VM").sum() < 0.8
-    frequency, power = scipy.signal.welch([free[0].data[:, 6], braced[0].data[:, 6]], 1000)
+    frequency, power = scipy.signal.welch(np.array([free[0].data[:, 6], braced[0].data[:, 6]]), 1000)
     before, after = power @ frequency / power.sum(axis=1)
     assert after > 1.08 * before
     np.testing.assert_array_equal(free[0].data[:, [0, 2, 3, 7, 8]], braced[0].data[:, [0, 2, 3, 7, 8]])
