@@ -1,0 +1,202 @@
+"""Which recordings a study has, and whether they can be compared. No samples are processed here."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+from unicodedata import normalize
+
+import numpy as np
+
+import myograph
+from myograph_plugins.files.manifest import Entry, read_manifest
+from myograph_plugins.reports.page import caveats
+
+__all__: list[str] = []
+
+_FACTORS = ("subject", "day", "condition")
+_PEOPLE, _DAYS, _STEPS, _WALK = 2, 12, 27, "36s"  # the paper's study, and time enough for its steps
+_RATE_TOLERANCE = 0.01  # a rate that is worked out from a time column varies a little
+
+
+@dataclass(frozen=True)
+class Recording:
+    subject: str
+    day: str
+    condition: str
+    vars: Mapping[str, Any]
+    place: str
+    path: Path | None = None
+    steps: int | None = None
+    """How many of its steps to use; by default all."""
+
+
+@dataclass(frozen=True)
+class Design:
+    recordings: Sequence[Recording]
+    graphs: Sequence[myograph.Graph]
+    conditions: tuple[str, str]
+    """The reference comes first."""
+    layout: myograph.Signal
+    """The muscles, units and axes of the first recording's patterns, which all others share."""
+    orders: Sequence[list[int]]
+    """For each recording, where it has each of those muscles."""
+    notes: Sequence[str]
+
+    @property
+    def subjects(self) -> list[str]:
+        return list(dict.fromkeys(each.subject for each in self.recordings))
+
+
+def simulated_recordings(brace: float, seed: int) -> list[Recording]:
+    recordings = []
+    for person, day, worn in product(range(1, _PEOPLE + 1), range(1, _DAYS + 1), (False, True)):
+        source = {"type": "simulator", "scenario": "walking", "duration": _WALK, "person": person, "day": day}
+        source |= {"seed": 2 * seed + worn, "brace": brace * worn}
+        condition = "brace" if worn else "no brace"
+        recordings.append(
+            Recording(str(person), str(day), condition, {"input": source}, "simulated", steps=_STEPS)
+        )
+    return recordings
+
+
+def listed_recordings(
+    manifest: Path, declared: Sequence[str], warn: Callable[[str], None]
+) -> list[Recording]:
+    entries, names = read_manifest(manifest), {name.casefold(): name for name in declared}
+    columns = {column for entry in entries for column in entry.vars}
+    if "condition" not in columns:
+        raise myograph.InputError(
+            f"{manifest}: it gives no conditions; add a column 'condition' with two values, such as free and brace"
+        )
+    columns |= {name for name in ("label", "group") if any(getattr(entry, name) for entry in entries)}
+    for column in sorted(columns - {*names, *_FACTORS}):
+        hint = myograph.suggest(column, [*_FACTORS, *names])
+        warn(f"{manifest}: the column '{column}' is not used; {hint}")
+    subjects, days, conditions = (_levels(entries, factor) for factor in _FACTORS)
+    recordings: dict[tuple[object, ...], Recording] = {}
+    for entry, subject, day, condition in zip(entries, subjects, days, conditions, strict=True):
+        own = {names[c]: _value(manifest.parent, c, cell) for c, cell in entry.vars.items() if c in names}
+        key = entry.path.resolve(), *sorted(own.items())
+        if key in recordings:
+            raise myograph.InputError(
+                f"{entry.place}: '{entry.path.name}' is listed already, at {recordings[key].place}, and its steps "
+                "would count twice; delete a row, or give each its own events"
+            )
+        own["input"] = entry.path
+        recordings[key] = Recording(subject, day, condition, own, entry.place, entry.path)
+    return list(recordings.values())
+
+
+def _levels(entries: Sequence[Entry], factor: str) -> list[str]:
+    """Each row's cell, spelled as at its first mention: Brace is brace, and 03 is 3.0."""
+    cells = [normalize("NFC", " ".join(entry.vars.get(factor, "").split())) for entry in entries]
+    if not any(cells):
+        return ["1"] * len(cells)
+    if not all(cells):
+        raise myograph.InputError(f"{entries[cells.index('')].place}: the {factor} is empty; fill it in")
+    cells = [re.sub(r"^0*(\d+)(?:[.,]0+)?$", r"\1", cell) for cell in cells]
+    first: dict[str, str] = {}
+    return [first.setdefault(cell.casefold(), cell) for cell in cells]
+
+
+def _value(folder: Path, column: str, cell: str) -> str | Path:
+    path = folder / os.path.expanduser(cell.replace("\\", "/"))  # noqa: PTH111 - never raises
+    names_file = column == "events" or (path.suffix and os.path.isfile(path))  # noqa: PTH113 - never raises
+    return path if names_file else cell
+
+
+def design_of(
+    recordings: Sequence[Recording], load: Callable[..., myograph.Graph], reference: str | None, name: str
+) -> Design:
+    """Check every recording's graph. ``load`` takes vars, and ``name`` is the manifest's, for messages."""
+    conditions = _conditions(recordings, reference, name)
+    graphs, layouts, rates, orders = [], [], [], []
+    for recording in recordings:
+        try:
+            graphs.append(graph := load(**recording.vars))
+            streams = graph.check("patterns")
+            layout = streams.get("patterns.mean")
+            if not isinstance(layout, myograph.Signal) or len(layout.axes) != 2:
+                raise myograph.InputError(
+                    "the graph's node 'patterns' must give time-by-wavelet patterns, as that of the graph gait does"
+                )
+            layouts.append(layout)
+            sources = (
+                stream for ref, stream in streams.items() if not graph.nodes[ref.split(".")[0]].upstream
+            )
+            rates.append(next(each.rate for each in sources if isinstance(each, myograph.Signal)))
+            if not math.isclose(rates[-1], rates[0], rel_tol=_RATE_TOLERANCE):
+                raise myograph.InputError(
+                    f"this recording is sampled at {rates[-1]:g} Hz, but the first at {rates[0]:g} Hz, which could "
+                    "pass for an effect; correct the rate, or resample the files to one rate"
+                )
+            orders.append(_order(layouts[0], layout))
+        except myograph.InputError as error:
+            raise myograph.InputError(f"{recording.place}: {error}") from error
+    return Design(recordings, graphs, conditions, layouts[0], orders, caveats(*layouts))
+
+
+def _conditions(recordings: Sequence[Recording], reference: str | None, name: str) -> tuple[str, str]:
+    found = list(dict.fromkeys(each.condition for each in recordings))
+    if len(found) != 2:
+        listing = ", ".join(f"'{each}'" for each in found[:8]) + ", ..." * (len(found) > 8)
+        remedy = (
+            "add the other's recordings"
+            if len(found) < 2
+            else "check the spelling, or list one pair at a time"
+        )
+        raise myograph.InputError(
+            f"{name}: a comparison takes exactly two conditions, but it has {len(found)}: {listing}; {remedy}"
+        )
+    one, other = found
+    both = set.intersection(*({(r.subject, r.day) for r in recordings if r.condition == c} for c in found))
+    if not both:
+        raise myograph.InputError(
+            f"{name}: no subject has both '{one}' and '{other}' on one day, and steps are compared within a day. "
+            "To compare across days or people all the same, remove that column"
+        )
+    if reference is None or reference.casefold() == one.casefold():
+        return one, other
+    if reference.casefold() == other.casefold():
+        return other, one
+    raise myograph.InputError(f"--reference {reference}: no such condition; choose '{one}' or '{other}'")
+
+
+def _order(first: myograph.Signal, other: myograph.Signal) -> list[int]:
+    wanted, found = ([name.casefold() for name in each.channels] for each in (first, other))
+    if sorted(wanted) != sorted(found):
+        raise myograph.InputError(
+            f"this recording has the muscles {', '.join(other.channels)}, but the first has "
+            f"{', '.join(first.channels)}; pick the same with --set channels=..."
+        )
+    order = [
+        other.channels.index(name) if name in other.channels else found.index(name.casefold())
+        for name in first.channels
+    ]
+    for muscle, unit, at in zip(first.channels, first.units, order, strict=True):
+        if other.units[at] != unit:
+            raise myograph.InputError(
+                f"the intensity of {muscle} is in {other.units[at] or 'no stated unit'} here, but in "
+                f"{unit or 'no stated unit'} in the first recording; save all in one unit"
+            )
+    for ours, theirs in zip(first.axes, other.axes, strict=True):
+        alike = ours.name == theirs.name and len(ours.values) == len(theirs.values)
+        if not (
+            alike and np.allclose(ours.values, theirs.values, atol=_RATE_TOLERANCE * np.ptp(ours.values))
+        ):
+            raise myograph.InputError(
+                f"this recording's patterns have {_extent(theirs)}, but the first has {_extent(ours)}; "
+                "give all rows the same vars"
+            )
+    return order
+
+
+def _extent(axis: myograph.Axis) -> str:
+    return f"{len(axis.values)} points of {axis.name} from {axis.labels[0]} to {axis.labels[-1]}"

@@ -1,0 +1,167 @@
+"""Runs a study a day at a time, and keeps only what its tables and figures need."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+import myograph
+from myograph import FloatArray
+from myograph_plugins.comparison.days import OverDays, holm, over_days
+from myograph_plugins.comparison.design import Design
+from myograph_plugins.comparison.pattern_space import (
+    MixingTest,
+    RunningPrincipals,
+    distance_angle,
+    draw_mixes,
+    mixing_test,
+)
+
+__all__: list[str] = []
+
+PRINCIPALS = 3
+_FEWEST, _FEW = 5, 20  # steps in a condition: below these, no test and a warning
+_UNTESTED = MixingTest(math.nan, math.nan, math.nan, math.nan)
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """Each step's relative distance and angle, ``(step, 2)``, and the same of the second group's mean."""
+
+    steps: FloatArray
+    in_first: NDArray[np.bool_]
+    second_mean: FloatArray
+
+
+@dataclass(frozen=True)
+class Day:
+    """The lists have an item for each muscle."""
+
+    name: str
+    counts: tuple[int, int]
+    origins: list[tuple[int, float]]
+    """For each step, the number of its recording and its time."""
+    tests: list[MixingTest]
+    diagrams: list[tuple[Diagram, Diagram] | None]
+    """As measured, and of one mix."""
+
+    @property
+    def corrected(self) -> FloatArray:
+        return holm([test.p for test in self.tests])
+
+
+@dataclass(frozen=True)
+class Subject:
+    name: str
+    days: list[Day]
+    summaries: list[OverDays]
+    means: FloatArray
+    """``(muscle, condition, point, wavelet)``: the mean of the tested days' means, or NaN."""
+    principals: list[tuple[FloatArray, FloatArray]]
+
+    @property
+    def corrected(self) -> FloatArray:
+        return holm([summary.p for summary in self.summaries])
+
+
+class Study:
+    def __init__(self, design: Design, mixes: int, seed: int, warn: Callable[[str], None]) -> None:
+        self.design, self.mixes, self.seed, self._warn = design, mixes, seed, warn
+        self.subjects: list[Subject] = []
+        self.used: dict[int, tuple[int, Counter[str]]] = {}
+        """By the number of a recording: how many steps it gave, and the counts of those left out."""
+
+    def run(self, show: Callable[[float, float], None] = lambda done, total: None) -> None:
+        self._show = show
+        self.subjects = [self._subject(name) for name in self.design.subjects]
+        if not any(summary.days for subject in self.subjects for summary in subject.summaries):
+            raise myograph.InputError(
+                f"no day has {_FEWEST} usable steps in each condition, so nothing can be compared. "
+                "See what is found in one recording with: myograph run gait --set input=FILE"
+            )
+
+    def _subject(self, name: str) -> Subject:
+        muscles, *shape = self.design.layout.shape
+        sums = np.zeros((muscles, 2, *shape))
+        running = [RunningPrincipals(math.prod(shape)) for _ in range(muscles)]
+        names = dict.fromkeys(each.day for each in self.design.recordings if each.subject == name)
+        in_order = sorted(names, key=int) if all(re.fullmatch(r"\d{1,9}", day) for day in names) else names
+        days = [self._day(name, day, sums, running) for day in in_order]
+        summaries = [
+            over_days(*np.array([[test.distance, test.mean_rd, test.level_95] for test in tests]).T)
+            for tests in zip(*(day.tests for day in days), strict=True)
+        ]
+        tested = np.array([summary.days or math.nan for summary in summaries])
+        principals = [
+            (axes.reshape(len(axes), *shape), shares)
+            for axes, shares in (each.leading(PRINCIPALS) for each in running)
+        ]
+        return Subject(name, days, summaries, sums / tested[:, None, None, None], principals)
+
+    def _day(self, subject: str, day: str, sums: FloatArray, running: Sequence[RunningPrincipals]) -> Day:
+        groups: list[list[FloatArray]] = [[], []]
+        origins = []
+        for group, condition in zip(groups, self.design.conditions, strict=True):
+            for number, each in enumerate(self.design.recordings):
+                if (each.subject, each.day, each.condition) == (subject, day, condition):
+                    for step in self._steps(number):
+                        group.append(step.values["pattern"][:, self.design.orders[number]])
+                        origins.append((number, step.time))
+        counts, muscles = (len(groups[0]), len(groups[1])), self.design.layout.channels
+        result = Day(day, counts, origins, [_UNTESTED] * len(muscles), [None] * len(muscles))
+        place = f"subject {subject}, day {day}"
+        found = " and ".join(f"{n} of '{c}'" for n, c in zip(counts, self.design.conditions, strict=True))
+        if min(counts) < _FEWEST:
+            self._warn(
+                f"{place} is left out: a test needs {_FEWEST} steps of each condition, and it has {found}"
+            )
+            return result
+        if min(counts) < _FEW:
+            self._warn(
+                f"{place} has few steps, {found}. Below {_FEW} of each, the test misses small effects, and takes "
+                "chance for an effect more often than it states; record more steps"
+            )
+        in_first = np.arange(sum(counts)) < counts[0]
+        in_mix = draw_mixes(*counts, 1, self.seed)[0]
+        for at, muscle in enumerate(muscles):
+            steps = np.array([pattern[:, at] for group in groups for pattern in group])
+            first, second = steps[: counts[0]], steps[counts[0] :]
+            if not (np.isfinite(steps).all() and first.any() and second.any()):
+                self._warn(
+                    f"{place}: {muscle} is left out, as it is flat or not a number; check its electrode"
+                )
+                continue
+            result.tests[at] = mixing_test(first, second, self.mixes, self.seed)
+            result.diagrams[at] = _diagram(steps, in_first), _diagram(steps, in_mix)
+            sums[at] += first.mean(axis=0), second.mean(axis=0)
+            # Scaled, so that a day with better skin contact does not outweigh the others.
+            running[at].add(steps / np.linalg.norm(first.mean(axis=0)))
+        return result
+
+    def _steps(self, number: int) -> Sequence[myograph.Event]:
+        recording = self.design.recordings[number]
+        self._show(len(self.used), len(self.design.recordings))
+        try:
+            result = self.design.graphs[number].collect("patterns")["patterns"]
+        except myograph.InputError as error:
+            raise myograph.InputError(f"{recording.place}: {error}") from error
+        for warning in result.warnings:
+            self._warn(f"{recording.place}: {warning}")
+        steps = result.events[: recording.steps]
+        if not steps:
+            self._warn(f"{recording.place}: no whole step was found; check its sensor or events")
+        counts = result.summary.nodes["patterns"].counts if result.summary else {}
+        self.used[number] = len(steps), Counter({why: n for why, n in counts.items() if "left out" in why})
+        return steps
+
+
+def _diagram(steps: FloatArray, in_first: NDArray[np.bool_]) -> Diagram:
+    points = np.concatenate([steps, steps[~in_first].mean(axis=0, keepdims=True)])
+    polar = np.column_stack(distance_angle(points, steps[in_first].mean(axis=0)))
+    return Diagram(polar[:-1], in_first, polar[-1])
