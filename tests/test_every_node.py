@@ -59,7 +59,24 @@ def burst_trace(folder):
     check_node("burst_pattern", inputs=myograph.apply("bursts", samples, rate=1000, port="trace"))
 
 
+def intensities():
+    return myograph.apply("wavelet_intensity", np.sin(np.arange(4000.0) ** 1.1), rate=1000, hop="10ms")
+
+
+def step_patterns():
+    # A flat signal, so that none of the runs has a figure to draw.
+    flat = myograph.apply("wavelet_intensity", np.zeros(3000), rate=1000, hop="100ms")
+    steps = [myograph.Event(1, "step"), myograph.Event(2, "step")]
+    mean = myograph.apply("epochs", {"signal": flat, "events": steps}, port="mean")
+    means = myograph.Result(mean.stream, mean.data.repeat(10, axis=0), np.arange(10))
+    return {"mean": means, "patterns": steps, "steps": steps}
+
+
 WITH_PREPARATION = {
+    "intensity_means": lambda folder: check_node("intensity_means", inputs=intensities()),
+    "intensity_summary": lambda folder: check_node("intensity_summary", inputs=intensities()),
+    "pattern_table": lambda folder: check_node("pattern_table", inputs=step_patterns()["mean"]),
+    "gait_report": lambda folder: check_node("gait_report", inputs=step_patterns()),
     # Few samples on one channel, because each of some twenty runs draws a page.
     "fingers_report": lambda folder: check_node("fingers_report", inputs=np.linspace(1, 2.1, 60)),
     "burst_pattern": burst_trace,
