@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from time import perf_counter
 from typing import Any, BinaryIO
 
 from myograph._errors import InputError, ParamError
@@ -28,6 +30,9 @@ class Shared:
     overwrite: bool = False
     warnings: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
+    previous: list[Path] = field(default_factory=list)
+    """Overwritten files, set aside until the run has succeeded."""
+    began: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +77,10 @@ class Context:
         self._shared.warnings.append(f"node '{self.name}': {message}")
         _log.warning("node '%s': %s", self.name, message)
 
+    def now(self) -> float:
+        """Seconds since the run began, on a clock that all nodes share; 0 until then. For live sources."""
+        return 0.0 if self._shared.began is None else perf_counter() - self._shared.began
+
     def count(self, what: str, number: int = 1) -> None:
         """Add to a figure that the summary shows for this node, such as ``steps left out``."""
         self._counts[what] += number
@@ -84,6 +93,8 @@ class Context:
         mode = "ab" if path in self._shared.files else "wb" if self._shared.overwrite else "xb"
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
+            if mode == "wb" and path.is_file() and not path.is_symlink():
+                self._shared.previous.append(_set_aside(path))
             file: BinaryIO = path.open(mode)  # type: ignore[assignment]
         except OSError as error:
             if isinstance(error, FileExistsError) and path.exists():
@@ -102,6 +113,11 @@ class Context:
         return build(kind, checked, self)
 
 
+def _set_aside(path: Path) -> Path:
+    names = (path.with_stem(f"{path.stem}.previous{number or ''}") for number in itertools.count())
+    return path.rename(next(name for name in names if not name.exists()))
+
+
 def build(kind: type[Node], params: Any, context: Context) -> Node:
     node = kind()
     node.params, node.context = params, context
@@ -109,4 +125,4 @@ def build(kind: type[Node], params: Any, context: Context) -> Node:
 
 
 def exists_already(path: Path) -> str:
-    return f"'{path}' exists already; choose another output, or pass --overwrite (in Python: overwrite=True)"
+    return f"'{path}' exists already; choose another output, or pass --overwrite (in Python: run(overwrite=True))"

@@ -172,7 +172,13 @@ class Chunk:
 
     def with_data(self, data: ArrayLike) -> Chunk:
         """A chunk at the same place in time, with other values."""
-        return Chunk(data, self.index, self.signal)
+        chunk = Chunk(data, self.index, self.signal)
+        if chunk.data.shape[:1] != self.data.shape[:1]:
+            raise ValueError(
+                f"with_data needs {len(self.data)} samples, not shape {chunk.data.shape}; a node that changes "
+                "the rate says so in setup, and returns Chunk(data, index)"
+            )
+        return chunk
 
     @property
     def stop(self) -> int:

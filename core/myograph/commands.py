@@ -93,6 +93,7 @@ def run_graph(graph: Graph, *, duration: str | None = None, overwrite: bool = Fa
 
     def interrupt(number: int, frame: object) -> None:
         if not engine.started:
+            os.write(2, b"\nInterrupted before the first sample.\n")
             raise KeyboardInterrupt
         if interrupted:
             os.write(2, b"\nAbandoned; the output may be incomplete.\n")

@@ -210,3 +210,27 @@ def test_apply_gives_data_times_and_names_and_chains():
 def test_apply_explains_mistakes(samples, options, message):
     with pytest.raises(myograph.InputError, match=message):
         myograph.apply(Last, samples, **options)
+
+
+def test_pushing_past_ones_own_unread_stream_raises_instead_of_hanging(monkeypatch):
+    monkeypatch.setattr("myograph._runtime.run._STREAM_MAILBOX", 4)
+    monkeypatch.setattr("myograph._runtime.run._PATIENCE", 0.05)
+    with (
+        fed().background("emg") as run,
+        pytest.raises(myograph.MyographError, match="waiting for 'emg' to be read"),
+    ):
+        [run.push("emg", [0]) for _ in range(100)]
+    with pytest.raises(myograph.MyographError, match="the run is over"):
+        run.push("emg", [0])
+
+
+def test_feed_stands_in_for_the_source_of_a_bundled_graph(tmp_path):
+    graph = myograph.load("spasticity", output=tmp_path).replace("emg", "feed", rate=1000, channels=2)
+    with graph.background("classes") as run:
+        run.push("emg", myograph.Event(0, "relax"))
+        run.push("emg", myograph.apply("simulator", scenario="spasticity", state="tonic", duration="6s").data)
+    assert [event.label for event in run.stream("classes")][-2:] == ["tonic", "tonic"]
+
+
+def test_input_shorter_than_a_window_is_pointed_out():
+    assert "fills a window of 1s" in myograph.apply(Last, np.zeros(9), rate=10, window="1s").warnings[0]

@@ -197,6 +197,7 @@ def test_chunks_are_read_only():
     [
         (lambda chunk: chunk.data, "return chunk.with_data"),
         (lambda chunk: chunk.with_data(np.zeros((len(chunk), 5))), r"shape \(10, 5\)"),
+        (lambda chunk: chunk.with_data(chunk.data[::2]), "a node that changes the rate"),
         (lambda chunk: myograph.Chunk(chunk.data, 0), "at index 0, after samples up to 10"),
         (lambda chunk: {"oot": chunk}, "did you mean 'out'"),
         (lambda chunk: chunk.with_data(chunk.data * 1j), "real numbers"),
@@ -220,3 +221,17 @@ def test_outputs_inherit_that_they_are_simulated():
     graph.add("last", Last, input="source", window="1s")
     assert graph.check()["last"].simulated
     assert graph.run().notes == ("the signals are simulated", "handle with care")
+
+
+def test_overwritten_file_survives_until_the_run_has_succeeded(tmp_path):
+    def run(function):
+        graph, _ = chain({}, (function, None))
+        graph.add("table", "csv", input="step0", path=tmp_path / "keep.csv")
+        graph.run(overwrite=True)
+
+    (tmp_path / "keep.csv").write_text("precious")
+    with pytest.raises(myograph.RunError):
+        run(raise_at(0))
+    run(None)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["keep.csv", "keep.previous.csv"]
+    assert (tmp_path / "keep.previous.csv").read_text() == "precious"

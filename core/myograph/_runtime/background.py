@@ -5,12 +5,12 @@ from __future__ import annotations
 import contextlib
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
 from typing import Any
 
 import anyio
 from anyio.from_thread import BlockingPortal, start_blocking_portal
 
+from myograph._errors import MyographError
 from myograph._runtime.engine import Engine
 from myograph._runtime.outlets import Receiver
 from myograph._runtime.run import OutputStream, Run, start
@@ -26,7 +26,9 @@ class BackgroundStream:
 
     def poll(self) -> list[Any]:
         """Everything that has arrived, without waiting."""
-        return self._run._portal.call(self._stream.poll) if self._run._inside else self._stream.poll()
+        items = self._run._portal.call(self._stream.poll) if self._run._inside else self._stream.poll()
+        self._stream._reader = threading.get_ident()
+        return items
 
     def close(self) -> None:
         """Stop listening, so that the graph does not wait for this reader."""
@@ -34,6 +36,7 @@ class BackgroundStream:
 
     def __iter__(self) -> Iterator[Any]:
         while self._run._inside and (items := self._run._portal.call(self._next)):
+            self._stream._reader = threading.get_ident()
             yield from items
         yield from self.poll()
 
@@ -57,11 +60,11 @@ class BackgroundRun:
 
     def push(self, node: str, data: Any, *, index: int | None = None) -> None:
         """Hand a ``feed`` node samples or events; see `Run.push`."""
-        self._portal.call(partial(self._run.push, node, data, index=index))
+        self._call(self._run._push, node, data, index, threading.get_ident())
 
     def end(self, node: str) -> None:
         """Say that a ``feed`` node will get no more."""
-        self._portal.call(self._run.end, node)
+        self._call(self._run.end, node)
 
     def stop(self) -> None:
         """End all sources. What has been read still flows to the sinks and streams."""
@@ -80,6 +83,11 @@ class BackgroundRun:
     def done(self) -> bool:
         """Whether the run has ended and every node is closed."""
         return self._run.done
+
+    def _call(self, method: Callable[..., Any], *arguments: Any) -> None:
+        if not self._inside:
+            raise MyographError("the run is over; feed it inside its with block")
+        self._portal.call(method, *arguments)
 
 
 @contextlib.contextmanager

@@ -96,7 +96,7 @@ class Engine:
             self.actors[name] = actor
 
     async def run(self) -> None:
-        self._began = perf_counter()
+        self._began = self.plan.shared.began = perf_counter()
         try:
             async with anyio.create_task_group() as watch:
                 watch.start_soon(self._end_feeds_on_stop)
@@ -104,6 +104,9 @@ class Engine:
                     for actor in dict.fromkeys(self.actors.values()):
                         tasks.start_soon(actor.run)
                 watch.cancel_scope.cancel()
+            while self.plan.shared.previous and not self.failed:
+                with contextlib.suppress(OSError):
+                    self.plan.shared.previous.pop().unlink()
         finally:
             self._cut_short = self.stop.requested
             self.stop.request()
@@ -134,13 +137,16 @@ class Engine:
 
     def progress(self) -> tuple[float, float | None]:
         """Seconds of signal read so far, and in all if that is known."""
-        totals = [min(stage.limit, stage.source.duration or stage.limit) for stage in self.sources]
-        done = max((stage.reached - stage.start for stage in self.sources), default=0.0)
+        sources = [stage for stage in self.sources if stage.has_signal] or self.sources
+        totals = [min(stage.limit, stage.source.duration or stage.limit) for stage in sources]
+        done = max((stage.reached - stage.start for stage in sources), default=0.0)
         return done, max(totals) if totals and max(totals) < float("inf") else None
 
     def summary(self) -> Summary:
         streams = [stream for planned in self.plan.nodes.values() for stream in planned.outputs.values()]
         notes = ["the signals are simulated"] * any(stream.simulated for stream in streams)
+        if self.failed:
+            notes += [f"the earlier output is kept as {path}" for path in self.plan.shared.previous]
         return Summary(
             nodes={name: stage.summary() for name, stage in self.stages.items()},
             seconds=(self._ended or perf_counter()) - self._began if self._began else 0.0,

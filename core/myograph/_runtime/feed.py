@@ -14,7 +14,11 @@ from myograph._streams import Events, Signal
 
 
 class Feed(Source):
-    """Samples or events that the host program hands in with `run.push`."""
+    """Samples or events that the host program hands in with `run.push`.
+
+    Like `file`, a fed signal has the further outputs `labels` and `events`. Events that are pushed to it come out
+    of `events`; push them before the samples that they fall among.
+    """
 
     class Params(_params.Params):
         kind: Literal["signal", "events"] = "signal"
@@ -30,7 +34,7 @@ class Feed(Source):
 
     examples = [{"rate": 1000, "channels": ["biceps", "triceps"], "unit": "mV"}]
 
-    def setup(self) -> Signal | Events:
+    def setup(self) -> Events | dict[str, Signal | Events]:
         if self.params.kind == "events":
             return Events(values=self.params.values, durations=True)
         if self.params.rate is None:
@@ -39,4 +43,5 @@ class Feed(Source):
             )
         if isinstance(self.params.channels, int) and not 1 <= self.params.channels <= 4096:
             raise ParamError("channels", f"channels is {self.params.channels}; it must be from 1 to 4096")
-        return Signal(self.params.rate, self.params.channels, self.params.unit)
+        signal = Signal(self.params.rate, self.params.channels, self.params.unit)
+        return {"signal": signal, "labels": Events(), "events": Events(self.params.values, durations=True)}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import weakref
 from collections import deque
 from collections.abc import AsyncIterator
 from functools import partial
@@ -17,11 +18,13 @@ from myograph._runtime.actors import MailActor
 from myograph._runtime.engine import Engine, unless_eventless
 from myograph._runtime.feed import Feed
 from myograph._runtime.mailbox import Mailbox
+from myograph._runtime.outlets import as_events
 from myograph._runtime.sources import SourceStage
 from myograph._runtime.summary import Summary
-from myograph._streams import Chunk, EventBatch, Signal
+from myograph._streams import Chunk, Event, EventBatch, Signal
 
 _STREAM_MAILBOX = 4096
+_PATIENCE = 2.0  # seconds that a push waits before it looks for a deadlock
 _GRACE = 0.1  # seconds that a host has to open its streams before samples flow without it
 
 
@@ -29,7 +32,8 @@ class OutputStream:
     """The chunks, or the single events, of one output. ``description`` is its `Signal` or `Events`."""
 
     def __init__(self, run: Run, ref: str) -> None:
-        self._run = run
+        self._run, self._ref = run, ref
+        self._reader: int | None = None  # the task or thread that read last
         self._outlet = run._engine.outlet(ref)
         self._actor = run._engine.actors[run._engine.plan.output(ref)[0]]
         self._mailbox = Mailbox(_STREAM_MAILBOX)
@@ -40,13 +44,14 @@ class OutputStream:
         # Other threads may be walking these lists, so they are replaced and never changed.
         self._outlet.receivers = [*self._outlet.receivers, self._receiver]
         self._actor.outboxes = [*self._actor.outboxes, self._mailbox]
-        run._mailboxes.append(self._mailbox)
+        run._streams.add(self)
         if self._outlet.ended:
             self._receiver(None)
 
     def poll(self) -> list[Any]:
         """Everything that has arrived, without waiting."""
         self._run._release()
+        self._reader = None
         for _ in range(len(self._mailbox.messages)):
             self._fetch()
         ready, self._ready = list(self._ready), deque()
@@ -64,7 +69,7 @@ class OutputStream:
 
     async def __anext__(self) -> Any:
         self._run._release()
-        mailbox = self._mailbox
+        mailbox, self._reader = self._mailbox, anyio.get_current_task().id
         while not self._ready:
             if self._ended or (mailbox.closed and not mailbox.messages):
                 if self._run._engine.failed:
@@ -97,7 +102,7 @@ class Run:
 
     def __init__(self, engine: Engine, outputs: tuple[str, ...]) -> None:
         self._engine = engine
-        self._mailboxes: list[Mailbox] = []
+        self._streams: weakref.WeakSet[OutputStream] = weakref.WeakSet()
         self._released, self._done = anyio.Event(), anyio.Event()
         self._ended_feeds: set[str] = set()
         self._left = False
@@ -128,25 +133,28 @@ class Run:
         ``index`` is that of the first sample; give it to mark a gap after lost samples. A node that aligns
         fed events with a signal waits for them, so push an `EventBatch` to say how far time has come.
         """
+        await self._push(node, data, index, anyio.get_current_task().id)
+
+    async def _push(self, node: str, data: Any, index: int | None, caller: int) -> None:
         stage, mailbox = self._feed(node)
         self._release()
-        if mailbox.blocks and mailbox.is_full():
-            await mailbox.room.wait(mailbox.has_room)
+        while mailbox.blocks and mailbox.is_full():
+            with anyio.move_on_after(_PATIENCE) as waited:
+                await mailbox.room.wait(mailbox.has_room)
+            for stream in list(self._streams) if waited.cancelled_caught else []:
+                if stream._mailbox.is_full() and stream._reader in (caller, None):
+                    raise MyographError(
+                        f"the graph is waiting for '{stream._ref}' to be read, and its reader is waiting to push; "
+                        "poll the stream between pushes, or read it in a task or thread of its own"
+                    )
         if self._engine.failed:
             await self.wait()
         if self._engine.stop.requested or node in self._ended_feeds:
             raise MyographError(f"node '{node}' has ended and takes no more data")
-        stream = next(iter(stage.outlets.values())).stream
         try:
-            if isinstance(stream, Signal):
-                data = np.array(data)
-                data = Chunk(data, stage.next_index if index is None else index)
-            deliveries = stage.number(data)
+            deliveries = stage.number(_as_given_by_a_source(stage, data, index))
         except (MyographError, TypeError, ValueError) as error:
-            wanted = (
-                f"(time, {len(stream.channels)}) arrays in order" if isinstance(stream, Signal) else "events"
-            )
-            raise InputError(f"node '{node}' takes {wanted}: {error}") from error
+            raise InputError(f"node '{node}' cannot take this: {error}") from error
         for outlet, item in deliveries:
             mailbox.put(outlet.send, item)
         if stage.time_is_up:
@@ -206,12 +214,30 @@ class Run:
         self._left = True
         if not self._engine.finished:
             self._engine.stop.request()
-        for mailbox in self._mailboxes:
+        for mailbox in [stream._mailbox for stream in self._streams]:
             mailbox.capacity = 2**62  # what is on its way stays readable, but can hold up nothing
             mailbox.room.ring()
         self._release()
         with anyio.CancelScope(shield=True):
             await self._done.wait()
+
+
+def _as_given_by_a_source(stage: SourceStage, data: Any, index: int | None) -> Any:
+    stream = next(iter(stage.outlets.values())).stream
+    if not isinstance(stream, Signal):
+        return data
+    first = data[0] if isinstance(data, list | tuple) and data else data
+    if isinstance(first, Event):
+        reached = stream.start + stage.next_index / stream.rate
+        if min(event.time for event in as_events(data)) < reached - 1e-6:
+            raise ValueError(f"samples up to {reached:g} s have been pushed, so an event cannot lie earlier")
+        return {"events": data}
+    samples, channels = np.array(data), len(stream.channels)
+    if samples.size and samples.shape[1:] != (channels,) and (samples.ndim, channels) != (1, 1):
+        raise ValueError(
+            f"it takes (time, {channels}) arrays, not shape {samples.shape}; reshape or transpose it"
+        )
+    return Chunk(samples, stage.next_index if index is None else index)
 
 
 @contextlib.asynccontextmanager

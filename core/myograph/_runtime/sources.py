@@ -28,6 +28,7 @@ class SourceStage(Stage):
         super().__init__(planned, on_failure)
         self._signals = {port: o for port, o in self.outlets.items() if isinstance(o, SignalOutlet)}
         self._events = {port: o for port, o in self.outlets.items() if isinstance(o, EventOutlet)}
+        self.has_signal = bool(self._signals)
         self._first_port = next(iter(self.outlets))
         main = next((outlet.stream for outlet in self._signals.values()), None)
         self.start = min((outlet.stream.start for outlet in self._signals.values()), default=0.0)

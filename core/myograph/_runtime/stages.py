@@ -18,6 +18,7 @@ from myograph._runtime.align import Aligner
 from myograph._runtime.outlets import EventOutlet, Outlet, Receiver, SignalOutlet, by_port, make_outlets
 from myograph._runtime.summary import NodeSummary
 from myograph._streams import Chunk, Item, Signal
+from myograph._windows import Windowed
 
 OnFailure: TypeAlias = Callable[[str, Exception], None]
 Delivery: TypeAlias = tuple[Outlet, Item]
@@ -153,7 +154,17 @@ class NodeStage(Stage):
         if not self._waiting_for:
             self._until = math.inf
             self._flush()
+            self._warn_if_too_short()
             self.finish()
+
+    def _warn_if_too_short(self) -> None:
+        node = self.planned.node
+        if isinstance(node, Windowed) and not (
+            self.done or any(outlet.sent for outlet in self.outlets.values())
+        ):
+            node.context.warn(
+                f"it gave nothing, because no stretch of its input fills a window of {node.params.window}"
+            )
 
     def _align(self, aligner: Aligner, position: int, item: Item | None) -> None:
         try:
@@ -164,10 +175,23 @@ class NodeStage(Stage):
             self._step(items, self._lead, items[self._lead])
         if not self._waiting_for:
             for items in aligner.rest():
+                self._warn_of_late_events(items)
                 self._step(items, self._lead, items[self._lead])
         self.counts.drops += aligner.unmatched
         aligner.unmatched = 0
         return None
+
+    def _warn_of_late_events(self, items: list[Item]) -> None:
+        lead = items[self._lead]
+        assert isinstance(lead, Chunk)
+        end = lead.signal.start + lead.index / lead.signal.rate
+        late = [
+            event for item in items if not isinstance(item, Chunk) for event in item if event.time > end + 1
+        ]
+        if late:
+            self.planned.node.context.warn(
+                f"the signal ends at {end:.1f} s, but events go on to {late[-1].time:g} s; are their times in seconds?"
+            )
 
     def _step(self, items: list[Item], position: int, lead: Item) -> None:
         node, links = self.planned.node, self.planned.links

@@ -69,6 +69,9 @@ class Examining(myograph.Transform):
         holding = None
         if context is not None:
             events = [event for batch in context.values() for event in batch]
+            for event in events:
+                if meant := self._markers.nearly(event.label):
+                    self.context.warn(f"the marker '{event.label}' has no effect; did you mean '{meant}'?")
             holding = self._markers.hold(chunk.time, events).repeat(self._per_window)
         return chunk.data.reshape(-1, *self._shape), faults, holding
 
@@ -77,9 +80,10 @@ class Classify(Examining):
     """Label each sample of a feature stream with a trained model.
 
     Gives one event per sample, or per sample and channel, with its `confidence`: the calibrated probability of
-    the model's best guess. The label is `unknown` if over half the features are NaN, if any value on `quality`
-    is not zero, or by `min_confidence` and `reject_novel`; where any of the last three is in use, `reason`
-    says why. Single NaN features count as average. The vote starts afresh after a gap.
+    the model's best guess. The label is `unknown`, with confidence 0, if over half the features are NaN or most
+    channels are far outside the range of training. It is `unknown` too if any value on `quality` is not zero, or
+    by `min_confidence` and `reject_novel`; where any of these three is in use, `reason` says why. Single NaN
+    features count as average. The vote starts afresh after a gap.
     """
 
     examples = [{"model": "wrist.model"}]
@@ -110,9 +114,12 @@ class Classify(Examining):
         examples = self._examples(chunk, quality, context)
         if self._model is None or not len(chunk):
             return []
-        decided = zip(
-            *(column.tolist() for column in decide(self._model, self.params, *examples)), strict=True
-        )
+        decisions = decide(self._model, self.params, *examples)
+        if not (self._explains or decisions.confidence.all()):
+            self.context.warn(
+                "some input is missing, flat or on another scale than in training, and is called unknown"
+            )
+        decided = zip(*(column.tolist() for column in decisions), strict=True)
         events = []
         for time in chunk.time.tolist():
             for channel, vote in zip(self._channels, self._votes, strict=True):

@@ -1,6 +1,7 @@
 """The commands ``train`` and ``evaluate``. ``myograph --help`` imports this, so the work is imported late."""
 
 import json
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -32,7 +33,7 @@ Seed = Annotated[int, typer.Option(min=0, max=2**31, help="The same seed gives t
 
 
 def warn(message: str) -> None:
-    tell(f"warning: {message}")
+    logging.getLogger("myograph").warning("%s", message)
 
 
 def train(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 from collections import Counter, deque
 from collections.abc import Sequence
@@ -45,8 +46,11 @@ def decide(
         reasons[confidence < params.min_confidence] = "unsure"
     if params.reject_novel:
         reasons[model.novelty(inputs) > model.card.novelty_limit] = "novel"
+    beyond = model.scaling.out_of_range(inputs)
+    reasons[beyond], confidence[beyond] = "novel", 0
     if not np.isfinite(inputs).all():
-        reasons[~usable(inputs)] = "missing"
+        missing = ~usable(inputs)
+        reasons[missing], confidence[missing] = "missing", 0
     if faults is not None:
         reasons = np.where(faults != "", faults, reasons)
     labels[reasons != ""] = UNKNOWN
@@ -77,6 +81,15 @@ class Markers:
         self._wanted = {label.strip().casefold() for label in wanted}
         self._timed_until = -math.inf
         self._standing = False
+
+    def nearly(self, label: str) -> str | None:
+        """The wanted marker that ``label`` resembles without being it."""
+        label = label.strip().casefold()
+        alike = [
+            *difflib.get_close_matches(label[:100], self._wanted, cutoff=0.75),
+            *(w for w in self._wanted if w in label),
+        ]
+        return alike[0] if alike and label not in self._wanted else None
 
     def hold(self, times: FloatArray, events: Sequence[myograph.Event]) -> NDArray[np.bool_]:
         standing, timed = np.full(len(times), self._standing), times < self._timed_until

@@ -116,6 +116,11 @@ def evaluate(
     members = {group: examples.groups == group for group in dict.fromkeys(examples.groups) if group}
     notes = ["the signals are simulated"] * examples.simulated
     notes += [SIMULATED_NOTE] * any(model.card.simulated for model in models.values())
+    learnt = [*params.relabel.values(), *(label for model in models.values() for label in model.card.labels)]
+    for label in sorted(set(truth) - set(learnt)):
+        notes.append(
+            f"the model cannot give the label '{label}'; {myograph.suggest(label, dict.fromkeys(learnt))}"
+        )
     if seen := sum(
         own.fingerprint() in models[own.groups[0]].card.trained_on for own in examples.by_recording()
     ):

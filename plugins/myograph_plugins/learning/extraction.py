@@ -69,6 +69,8 @@ def recordings_of(
     recordings = []
     for entry in entries:
         own = {names[column]: value for column, value in entry.vars.items() if column in names}
+        for name in [name for name in own if name in vars and str(vars[name]) != own[name]]:
+            warn(f"{manifest}: its column '{name}' takes precedence over --set {name}")
         try:
             loaded = load(**own | {"input": entry.path})
         except myograph.InputError as error:
@@ -248,4 +250,9 @@ def joined(
         raise myograph.InputError(f"{empty[0]}: {reason}")
     for place in empty:
         warn(f"{place}: {reason}")
+    seen: dict[tuple[str, bytes], str] = {}
+    for recording, part in zip(recordings, parts, strict=True):
+        first = seen.setdefault((part.fingerprint(), part.times.tobytes()), recording.place)
+        if len(part) and first != recording.place:
+            raise myograph.InputError(f"{recording.place}: this is the same recording as {first}; remove one")
     return concatenate(parts)

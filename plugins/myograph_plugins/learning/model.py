@@ -27,6 +27,7 @@ LIMIT = 6.0
 """Standardised inputs are clipped to this, so that one wild feature cannot outvote the rest."""
 
 _BATCH = 4096
+_WILD_SHARE = 1 / 3
 
 
 class Card(pydantic.BaseModel, frozen=True):
@@ -65,12 +66,19 @@ class Scaling:
         constant = deviation <= 1e-7 * np.abs(mean)
         return cls(mean, np.where(constant, np.maximum(np.abs(mean), 1), deviation))
 
+    def out_of_range(self, inputs: NDArray[Any]) -> NDArray[np.bool_]:
+        """Which examples have most of their channels dead, loose or on another scale than in training."""
+        wild = np.abs(inputs - self.mean) > LIMIT * self.deviation
+        if not wild.any():
+            return np.zeros(len(inputs), bool)
+        return np.asarray((wild.mean(axis=2) > _WILD_SHARE).mean(axis=1) > 0.5)
+
     def __call__(self, inputs: NDArray[Any]) -> FloatArray:
         with np.errstate(over="ignore"):
             scaled = (inputs - self.mean) / self.deviation
         sound = np.isfinite(scaled)
         if scaled.shape[1] > 2 and (wild := np.abs(scaled) > LIMIT).any():
-            sound &= (wild.mean(axis=2) <= 1 / 3)[:, :, None]
+            sound &= (wild.mean(axis=2) <= _WILD_SHARE)[:, :, None]
         return np.asarray(np.where(sound, scaled.clip(-LIMIT, LIMIT), 0.0))
 
 

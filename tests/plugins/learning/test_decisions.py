@@ -89,3 +89,24 @@ def test_classifier_with_every_port_does_not_depend_on_chunks(model):
 def test_optional_classifier_without_a_model_warns_and_gives_nothing():
     result = myograph.apply("classify", [1, 2], rate=10, required=False)
     assert (result.events, "no model" in result.warnings[0]) == ([], True)
+
+
+@pytest.mark.parametrize(
+    ("marker", "warning"),
+    [
+        (Event(0, "relx"), "did you mean 'relax'"),
+        (Event(0, "relax left"), "no effect"),
+        (Event(500, "relax"), "in seconds"),
+    ],
+)
+def test_marker_that_cannot_have_been_meant_is_pointed_out(model, marker, warning):
+    assert warning in classify(model, [2, 2], context=[marker], markers=["relax"]).warnings[0]
+
+
+def test_input_on_another_scale_is_unknown_without_being_asked(model):
+    result = classify(model, [2, 2000])
+    assert [(event.label, event.values["confidence"] > 0) for event in result.events] == [
+        ("active", True),
+        ("unknown", False),
+    ]
+    assert "another scale" in result.warnings[0]

@@ -219,6 +219,11 @@ def test_file_that_is_no_sound_model_is_refused(study, tmp_path):
             "new.model",
             "bad.csv:3: this recording is unlike",
         ),
+        (
+            "path,group,rate,label_column\na.csv,p,200,5\na.csv,q,200,5",
+            "new.model",
+            "same recording as bad.csv:2",
+        ),
         ("path,label_column\na.csv,5", "new.model", "no sample rate"),
     ],
 )
