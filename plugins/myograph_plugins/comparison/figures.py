@@ -28,8 +28,8 @@ _WIDTH, _GREY = 10.0, "#55606b"
 _ROW, _IMAGE = 1.25, 0.98  # inches from one row of patterns to the next, and the height of each
 # An odd number of shades, so that zero is pure white.
 _DIVERGING = LinearSegmentedColormap.from_list("", ["#053061", "#3f8ec0", "white", "#d6604d", "#67001f"], 255)
-_FIRST: dict[str, Any] = {"marker": "o", "ms": 3.2, "color": "black", "mew": 0, "ls": ""}
-_SECOND: dict[str, Any] = {"marker": "o", "ms": 3.4, "mfc": "white", "mec": COLOURS[3], "mew": 0.8, "ls": ""}
+_FIRST: dict[str, Any] = {"marker": "o", "ms": 2.8, "color": "black", "mew": 0, "ls": ""}
+_SECOND: dict[str, Any] = {"marker": "o", "ms": 3.4, "mfc": "none", "mec": COLOURS[3], "mew": 0.7, "ls": ""}
 _MEAN: dict[str, Any] = {"marker": "s", "ms": 6, "mfc": COLOURS[3], "mec": "black", "mew": 0.6, "ls": ""}
 _ABOVE: dict[str, Any] = {"marker": "o", "ms": 4.5, "color": COLOURS[0], "ls": ""}
 _BELOW: dict[str, Any] = _ABOVE | {"mfc": "white"}
@@ -88,7 +88,7 @@ def _distances(figure: Figure, design: Design, subject: Subject, muscles: range)
         axes.plot(days[~above], distance[~above], **_BELOW)
         axes.set(xlim=(-0.7, len(days) - 0.3), ylim=(0, top))
         axes.set_xticks(days[::every], names[::every])
-        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axes.tick_params(labelleft=not place % 4)
         axes.set_ylabel("" if place % 4 else "Relative distance")
         axes.set_xlabel("Day" if place + 4 >= len(muscles) else "")
@@ -140,7 +140,8 @@ def _scale(figure: Figure, image: Any, left: float, top: float, unit: str) -> No
     ticks = [low, 0, high] if low else [0, high]
     bar.set_ticks(ticks, labels=[f"{tick:.2g}".replace("-", "\N{MINUS SIGN}") for tick in ticks])
     bar.ax.spines[:].set_linewidth(0.5)
-    bar.ax.text(1.8, 0.5 if not low else 0.75, unit, transform=bar.ax.transAxes, va="center", fontsize=7.5)
+    unit = unit.replace("^2", "²")
+    bar.ax.text(1.8, 0.75 if low else 0.5, unit, transform=bar.ax.transAxes, va="center", fontsize=7.5)
 
 
 def _patterns(figure: Figure, design: Design, subject: Subject, muscles: range) -> None:
@@ -189,13 +190,12 @@ def _diagrams(figure: Figure, design: Design, subject: Subject, muscles: range) 
             figure.text(left / _WIDTH, 1 - (top + 1) / figure.get_figheight(), f"{name}: not tested")
             continue
         _, day, pair = sorted(tested, key=lambda each: each[0])[(len(tested) - 1) // 2]
-        rings = np.asarray(
-            MaxNLocator(4).tick_values(0, max(0.01, *(each.steps[:, 0].max() for each in pair)))
-        )
+        edge = 1.04 * max(0.01, *(each.steps[:, 0].max() for each in pair))
+        ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, edge))
         titles = name + (f", day {_short(day, 11)}" if len(subject.days) > 1 else ""), "random mix"
         for side, (diagram, title) in enumerate(zip(pair, titles, strict=True)):
             axes = _panel(figure, left + 2.15 * side, top, 1.8, 1.8)
-            _quadrant(axes, diagram, rings)
+            _quadrant(axes, diagram, ticks[ticks <= edge], edge)
             _title(axes, title)
             if place + 2 >= len(muscles):
                 axes.set_xlabel("Relative distance", fontsize=9)
@@ -203,9 +203,9 @@ def _diagrams(figure: Figure, design: Design, subject: Subject, muscles: range) 
     _legend(figure, {f"{reference} ": _FIRST, f" {other}": _SECOND, f"mean of {other}": _MEAN})
 
 
-def _quadrant(axes: Axes, diagram: Diagram, rings: FloatArray) -> None:
+def _quadrant(axes: Axes, diagram: Diagram, rings: FloatArray, edge: float) -> None:
     """Intensities are never negative, so no angle exceeds 90 degrees."""
-    edge, arc = rings[-1], np.exp(1j * np.linspace(0, np.pi / 2, 40))
+    arc = np.exp(1j * np.linspace(0, np.pi / 2, 40))
     spokes = [edge * np.exp(1j * np.radians(angle)) for angle in (30, 60)]
     grid = np.concatenate([*([*(ring * arc), np.nan] for ring in rings[1:]), [spokes[0], 0, spokes[1]]])
     axes.plot(grid.real, grid.imag, color="#ccd2d8", lw=0.6)

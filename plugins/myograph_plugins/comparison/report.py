@@ -16,14 +16,14 @@ from myograph_plugins.reports.page import Page
 
 __all__: list[str] = []
 
-_PER_FIGURE, _PER_TABLE = 8, 4  # muscles
+_PER_FIGURE, _PER_TABLE = 8, 3  # muscles
 _SHOWN_WARNINGS = 12
 _CAPTIONS = {
     "distances": "The relative distance on each day, against what mixing the steps gives by chance.",
     "patterns": "Mean intensity patterns of all days. A muscle's two conditions share one scale. In the "
     "difference, white is zero, red is more with '{other}' and blue is less.",
     "distance-angle": "Each step at its relative distance from the mean of '{reference}', which is at the "
-    "centre, and at its angle to that mean. Each muscle shows its day of median distance, and beside it one "
+    "origin, and at its angle to that mean. Each muscle shows its day of median distance, and beside it one "
     "random mix of the same steps.",
     "principal": "Principal patterns: the main ways in which the steps of a day differ from each other. Red "
     "and blue are opposite signs. Above each is its share of the variance, and how much of the squared "
@@ -38,7 +38,8 @@ def _sheets(design: Design, number: int) -> Iterator[tuple[str, range, str]]:
     plain = re.sub(r"[^a-z0-9]+", "-", normalize("NFKD", name).encode("ascii", "ignore").decode().lower())
     # The number keeps apart names that differ only in what a file name cannot hold.
     who = f"{number + 1}" if name == f"{number + 1}" else f"{number + 1}-{plain.strip('-')[:40]}".rstrip("-")
-    for kind in _CAPTIONS:
+    days = {each.day for each in design.recordings if each.subject == name}
+    for kind in (kind for kind in _CAPTIONS if kind != "distances" or len(days) > 1):
         for part, start in enumerate(muscles[::_PER_FIGURE], 1):
             suffix = f"_{part}" if len(muscles) > _PER_FIGURE else ""
             yield kind, muscles[start : start + _PER_FIGURE], f"figures/subject-{who}_{kind}{suffix}"
@@ -147,7 +148,7 @@ def _by_day(page: Page, design: Design, subject: Subject) -> None:
     for start in range(0, len(muscles), _PER_TABLE):
         header = ["Day"]
         columns: list[list[object]] = [
-            [*(d.name for d in subject.days), "Average", "SE", "sign 95%", "b-score"]
+            [*(d.name for d in subject.days), "Average", "SE", "sign\xa095%", "b-score"]
         ]
         for at in range(len(muscles))[start : start + _PER_TABLE]:
             tests, summary = [day.tests[at] for day in subject.days], subject.summaries[at]

@@ -128,11 +128,12 @@ class Study:
                 "chance for an effect more often than it states; record more steps"
             )
         in_first = np.arange(sum(counts)) < counts[0]
+        strongest = max(np.nan_to_num(pattern, posinf=0).max() for pattern in groups[0])
         in_mix = draw_mixes(*counts, 1, self.seed)[0]
         for at, muscle in enumerate(muscles):
             steps = np.array([pattern[:, at] for group in groups for pattern in group])
             first, second = steps[: counts[0]], steps[counts[0] :]
-            if not (np.isfinite(steps).all() and first.any() and second.any()):
+            if not np.isfinite(steps).all() or _flat(first, strongest) or _flat(second, strongest):
                 self._warn(
                     f"{place}: {muscle} is left out, as it is flat or not a number; check its electrode"
                 )
@@ -159,6 +160,11 @@ class Study:
         counts = result.summary.nodes["patterns"].counts if result.summary else {}
         self.used[number] = len(steps), Counter({why: n for why, n in counts.items() if "left out" in why})
         return steps
+
+
+def _flat(steps: FloatArray, strongest: float) -> bool:
+    """A constant signal leaves only rounding errors, or the same trace of its offset in every step."""
+    return bool(np.median(np.abs(np.diff(steps, axis=0)).max(axis=(1, 2))) <= 1e-16 * strongest)
 
 
 def _diagram(steps: FloatArray, in_first: NDArray[np.bool_]) -> Diagram:

@@ -1,0 +1,177 @@
+import csv
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from parts import cli
+
+import myograph
+from myograph_plugins.comparison import design, report
+from myograph_plugins.comparison.command import compare
+from myograph_plugins.comparison.figures import draw
+from myograph_plugins.comparison.study import Study
+from myograph_plugins.comparison.tables import TABLES, table
+
+HEADER = "path,condition,day,rate,events\n"
+
+
+def record(path, seed=0, burst=(0.1, 92), steps=22, names=("left", "right"), order=(0, 1), dead=False):
+    """Noise with a stride a second. The first muscle has a burst of tone at a given time and frequency."""
+    time = np.arange((steps + 2) * 1000) / 1000
+    samples = np.random.default_rng(seed).normal(0, 1, (len(time), 2))
+    samples[:, 0] += (
+        3 * np.exp(-0.5 * ((time % 1 - burst[0]) / 0.025) ** 2) * np.sin(2 * np.pi * burst[1] * time)
+    )
+    if dead:
+        samples[:, 1] = 512
+    header = ",".join(names[at] for at in order)
+    np.savetxt(path, samples[:, order], "%.3f", ",", header=header, comments="")
+    path.with_suffix(".txt").write_text(
+        "time,label\n" + "".join(f"{n + 1},heel_strike\n" for n in range(steps))
+    )
+
+
+def manifest(folder, *rows):
+    lines = [f"{name}.csv,{condition},{day},1000,{name}.txt\n" for name, condition, day in rows]
+    (folder / "study.csv").write_text(HEADER + "".join(lines), encoding="utf-8")
+    return folder / "study.csv"
+
+
+def studied(recordings, warnings, reference=None):
+    if isinstance(recordings, Path):
+        recordings = design.listed_recordings(recordings, list(myograph.load("gait").vars), warnings.append)
+    plan = design.design_of(recordings, lambda **own: myograph.load("gait", **own), reference, "study.csv")
+    study = Study(plan, 500, 0, warnings.append)
+    study.run()
+    return study
+
+
+def rows(content):
+    return list(csv.DictReader(content.decode("utf-8-sig").splitlines()))
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    record(folder / "free.csv")
+    record(folder / "moved.csv", 1, burst=(0.4, 218), steps=30, order=(1, 0))
+    record(folder / "short.csv", 2, steps=8)
+    record(folder / "shorter.csv", 3, steps=6, dead=True)
+    record(folder / "tiny.csv", 4, steps=3)
+    record(folder / "arm.csv", 5, steps=3, names=("left", "biceps"))
+    return folder
+
+
+def test_planted_shift_is_found_at_its_time_and_frequency_whatever_the_order_of_columns(folder):
+    study = studied(manifest(folder, ("free", "free", 1), ("moved", "brace", 1)), warnings := [])
+    left, right = rows(table(study, "days.csv"))
+    assert (left["steps_reference"], left["steps_other"], warnings) == ("22", "30", [])
+    assert float(left["p_holm"]) == pytest.approx(2 / 501)
+    assert float(right["p"]) > 0.05
+    pattern = sorted(rows(table(study, "patterns.csv")), key=lambda row: float(row["difference"]))
+    for row, time, frequency in ((pattern[0], 0.1, 92.4), (pattern[-1], 0.4, 218.1)):
+        assert row["muscle"] == "left"
+        assert float(row["time"]) == pytest.approx(time, abs=0.011)
+        assert float(row["wavelet"]) == pytest.approx(frequency, abs=0.1)
+    first, second, difference = (
+        axes.images[0] for axes in draw("patterns", study.design, study.subjects[0], range(1)).axes[:3]
+    )
+    assert first.get_clim() == second.get_clim()
+    assert difference.to_rgba(0.0) == (1, 1, 1, 1)
+
+
+def test_reference_chooses_the_baseline(folder):
+    path = manifest(folder, ("moved", "Brace", 1), ("free", "free", 1))
+    assert studied(path, []).design.conditions == ("Brace", "free")
+    assert studied(path, [], "FREE").subjects[0].days[0].counts == (22, 30)
+
+
+def test_missing_days_few_steps_and_dead_electrodes_are_named_and_the_rest_is_tested(folder):
+    listed = (
+        ("short", "free", 10),
+        ("shorter", "Brace", "10.0"),
+        ("free", "free", 2),
+        ("moved", "brace", "02"),
+    )
+    study = studied(manifest(folder, *listed, ("tiny", "free", 3)), warnings := [])
+    assert [day.name for day in study.subjects[0].days] == ["2", "3", "10"]
+    assert [row["days"] for row in rows(table(study, "summary.csv"))] == ["2", "1"]
+    assert [row["distance"] == "" for row in rows(table(study, "days.csv"))] == [0, 0, 1, 1, 0, 1]
+    for words, warning in zip(
+        ("day 3 is left out", "day 10 has few steps", "right is left out"), warnings, strict=True
+    ):
+        assert words in warning
+
+
+@pytest.mark.parametrize(
+    ("listed", "message"),
+    [
+        ([("free", "a", 1), ("moved", "a", 1)], "exactly two conditions, but it has 1: 'a'"),
+        ([("free", "a", 1), ("moved", "b", 1), ("tiny", "c", 1)], "it has 3: 'a', 'b', 'c'"),
+        ([("free", "", 1), ("moved", "", 1)], "add a column 'condition'"),
+        ([("free", "a", 1), ("moved", "b", "")], "study.csv:3: the day is empty"),
+        ([("free", "a", 1), ("moved", "b", 2)], "no subject has both 'a' and 'b' on one day"),
+        ([("free", "a", 1), ("free", "b", 1)], "study.csv:3: 'free.csv' is listed already"),
+        ([("free", "a", 1), ("arm", "b", 1)], "study.csv:3: this recording has the muscles left, biceps"),
+        ([("free", "a", 1), ("tiny", "b", 1)], "no day has 5 usable steps"),
+    ],
+)
+def test_study_that_cannot_be_compared_is_refused_and_nothing_is_written(folder, tmp_path, listed, message):
+    with pytest.raises(myograph.InputError, match=message):
+        compare(str(manifest(folder, *listed)), tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_differing_rates_unknown_reference_and_brace_on_recordings_are_refused(folder, tmp_path):
+    path = manifest(folder, ("free", "a", 1), ("moved", "b", 1))
+    with pytest.raises(myograph.InputError, match="choose 'a' or 'b'"):
+        compare(str(path), tmp_path, reference="c")
+    with pytest.raises(myograph.InputError, match="only for the simulated study"):
+        compare(str(path), tmp_path, brace=1)
+    path.write_text(path.read_text().replace("1000,moved", "2000,moved"))
+    with pytest.raises(myograph.InputError, match="sampled at 2000 Hz, but the first at 1000 Hz"):
+        compare(str(path), tmp_path)
+
+
+def test_existing_output_is_refused_before_any_recording_is_processed(folder, tmp_path, monkeypatch):
+    (tmp_path / "figures").mkdir()
+    (tmp_path / "figures/subject-1_patterns.svg").write_text("mine")
+    monkeypatch.delattr(Study, "run")
+    with pytest.raises(myograph.InputError, match="--overwrite"):
+        compare(str(manifest(folder, ("free", "a", 1), ("moved", "b", 1))), tmp_path)
+
+
+def test_command_writes_everything_and_odd_names_stay_text(tmp_path):
+    for seed, name in enumerate("ab"):
+        record(tmp_path / f"{name}.csv", seed, steps=6, names=("=1+$x^$", "../<b>ü"))
+    (tmp_path / "m.csv").write_text(
+        "path;condition;subject;events\na.csv;<i>;../Jö;a.txt\nb.csv;_b;../Jö;b.txt", "utf-8"
+    )
+    done = cli("compare", tmp_path / "m.csv", "--set", "rate=1000", "--out", out := tmp_path / "out")
+    assert "few steps" in done.stderr
+    figures = {
+        f"subject-1-jo_{k}.{e}" for k in ("patterns", "distance-angle", "principal") for e in ("svg", "png")
+    }
+    assert {path.name for path in out.rglob("*.*")} == {"report.html", *TABLES, *figures}
+    page = (out / "report.html").read_text("utf-8")
+    assert "../&lt;b&gt;ü" in page
+    assert not any(text in page for text in ("<i>", "<b>", "simulated"))
+    assert rows((out / "days.csv").read_bytes())[0]["muscle"] == "'=1+$x^$"
+
+
+def test_simulated_study_has_the_papers_size_finds_the_brace_and_says_that_it_is_simulated():
+    recordings = design.simulated_recordings(brace=1.5, seed=0)
+    assert 8 * sum(each.steps for each in recordings) == 10_368
+    study = studied(recordings[:4], warnings := [])
+    assert ([day.counts for day in study.subjects[0].days], warnings) == ([(27, 27)] * 2, [])
+    significant = {row["muscle"] for row in rows(table(study, "summary.csv")) if row["sign_95"] == "2"}
+    assert significant == {"RF", "VL", "VM", "GL"}
+    assert {rows(table(study, name))[-1]["note"] for name in TABLES} == {"the signals are simulated"}
+    assert b"The signals are simulated." in next(report.compose(study, []))[1]
+
+
+def test_command_is_light_to_import():
+    code = "import sys, myograph_plugins.comparison.command; print({'scipy', 'matplotlib', 'numba'} & {*sys.modules})"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
