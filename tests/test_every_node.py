@@ -72,7 +72,16 @@ def step_patterns():
     return {"mean": means, "patterns": steps, "steps": steps}
 
 
+def spectra(name):
+    samples = np.random.default_rng(0).standard_normal((512, 2))
+    spectrum = myograph.apply("recursive_spectrum", samples, rate=128, hop="4 samples")
+    both = {"spectrum": spectrum, "bands": myograph.apply("band_power", spectrum)}
+    check_node(name, inputs=spectrum if name == "band_power" else both)
+
+
 WITH_PREPARATION = {
+    "band_power": lambda folder: spectra("band_power"),
+    "spectrum_report": lambda folder: spectra("spectrum_report"),
     "intensity_means": lambda folder: check_node("intensity_means", inputs=intensities()),
     "intensity_summary": lambda folder: check_node("intensity_summary", inputs=intensities()),
     "pattern_table": lambda folder: check_node("pattern_table", inputs=step_patterns()["mean"]),

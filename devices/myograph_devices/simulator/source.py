@@ -10,6 +10,7 @@ from pydantic import Field
 
 import myograph
 from myograph_devices.simulator._contractions import Contractions
+from myograph_devices.simulator._eeg import Eeg
 from myograph_devices.simulator._fingers import Fingers
 from myograph_devices.simulator._gestures import Gestures
 from myograph_devices.simulator._scenario import BLOCK, Block, Scenario
@@ -21,6 +22,7 @@ _SCENARIOS: dict[str, type[Scenario]] = {
     "gestures": Gestures,
     "fingers": Fingers,
     "spasticity": Spasticity,
+    "eeg": Eeg,
     "walking": Walking,
 }
 _PACED_CHUNK = 0.02  # seconds
@@ -44,6 +46,9 @@ class Simulator(myograph.Source):
       takes about 1.1 s, and `events` has each `heel_strike`. A `brace` of 1 delays VL by about 40 ms and
       weakens it by 5%, weakens VM by 25%, strengthens RF by 20% and raises GL's frequencies; the other muscles
       do not change. Takes that differ only in `seed` are statistically equal.
+    - `eeg`: no EMG but resting EEG, in uV, at up to 5000 Hz: `eyes_open` and `eyes_closed` in turn, for 10 to 20 s
+      each or for `hold`. Alpha of 9 to 11 Hz grows out of a 1/f background when the eyes close, most at O1, O2
+      and Oz, the first channels. `events` has each closing. There are no blinks or other artefacts.
 
     The port `signal` has the samples. `labels` has an event at the first sample and at each change of state,
     which holds until the next. `events` has markers with a duration: one for each contraction, and none for
@@ -62,7 +67,7 @@ class Simulator(myograph.Source):
     """
 
     class Params(myograph.Params):
-        scenario: Literal["contractions", "gestures", "fingers", "spasticity", "walking"] = "contractions"
+        scenario: Literal["contractions", "gestures", "fingers", "spasticity", "eeg", "walking"] = "contractions"
         """What the person does."""
         rate: myograph.Rate = Field(1000, ge=200, le=100_000)
         """Samples per second. Below 1000, the band ends at 0.45 times the rate."""
@@ -99,6 +104,7 @@ class Simulator(myograph.Source):
         {"duration": "10s"},
         {"scenario": "gestures", "person": 3, "seed": 1, "mains": 60},
         {"scenario": "fingers", "duration": "10s"},
+        {"scenario": "eeg", "rate": 256},
         {"scenario": "spasticity", "state": "clonic", "snr": 10, "duration": "10s"},
         {"scenario": "walking", "brace": 1, "day": 2, "duration": "10s"},
     ]

@@ -24,7 +24,7 @@ __all__ = ["SpectralFeatures", "spectral_features"]
 
 _FREQUENCIES = ("mean_frequency", "median_frequency", "peak_frequency")
 _SUMMARIES = (*_FREQUENCIES, "total_power")
-_RHYTHMS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
+_RHYTHMS = {"delta": (1, 3), "theta": (4, 7), "alpha": (8, 12), "beta": (13, 20), "gamma": (30, 45)}
 _SHORTEST = 4
 _SAME_BIN = 1e-9  # in bins: an edge that lies on a bin on paper may miss it by rounding
 
@@ -67,7 +67,9 @@ class _Spectrum:
         if not self.names:
             raise ParamError("features", "features is empty; name at least one, as in [median_frequency]")
         self._bands = {
-            name: self._bins("bands" if name in bands else "features", f"band '{name}'", *edges)
+            name: self._bins(
+                "bands" if name in bands else "features", f"band '{name}'", *edges, name not in bands
+            )
             for name, edges in {**_RHYTHMS, **bands}.items()
             if name in self.names
         }
@@ -79,7 +81,7 @@ class _Spectrum:
         if self._size % 2 == 0:
             self._scale[-1] /= 2
 
-    def _bins(self, param: str, what: str, low: float, high: float) -> slice:
+    def _bins(self, param: str, what: str, low: float, high: float, closed: bool = False) -> slice:
         what, nyquist, step = f"{what} is {low:g} to {high:g} Hz", self._rate / 2, self._rate / self._size
         if not 0 <= low < high:
             raise ParamError(param, f"{what}; its low edge must be 0 or more, and below its high edge")
@@ -88,6 +90,7 @@ class _Spectrum:
                 param, f"{what}, but the input is sampled at {self._rate:g} Hz; it must end by {nyquist:g} Hz"
             )
         first, stop = (int(np.ceil(edge / step - _SAME_BIN)) for edge in (low, high))
+        stop = int(high / step + _SAME_BIN) + 1 if closed else stop
         stop = self._size // 2 + 1 if high == nyquist else stop
         if stop <= first:
             raise ParamError(
@@ -164,9 +167,10 @@ class SpectralFeatures(myograph.Windowed):
     - `peak_frequency`: the f with the most power. It and the median move in steps of 1 / window, or 1 / segment.
     - `total_power`: the integral of P, in the square of the signal's unit. A sine of amplitude A gives A^2 / 2.
 
-    A band's power is the same integral between its own edges. `delta` (1-4 Hz), `theta` (4-8), `alpha` (8-13),
-    `beta` (13-30) and `gamma` (30-45) can be named as features; `bands` redefines them or adds others. A range
-    includes its low edge but not its high edge, unless that is half the rate, so adjoining bands add up.
+    A band's power is the same integral between its own edges. `delta` (1-3 Hz), `theta` (4-7), `alpha` (8-12),
+    `beta` (13-20) and `gamma` (30-45) can be named as features, and include both edges, as in `band_power`.
+    `bands` redefines them or adds others. Those, and `low` to `high`, include the low edge but not the high edge,
+    unless that is half the rate, so adjoining bands add up.
 
     `log` gives ln(max(power, 1e-30)) for powers, and leaves frequencies as they are.
 
