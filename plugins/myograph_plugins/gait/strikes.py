@@ -69,7 +69,7 @@ def _loadings(trace: FloatArray, rate: float, judge_sign: bool) -> Iterator[int]
     span = maximum_filter1d(load, size) - low
     loaded = load > low + 0.1 * span
     swing = max(2, round(0.15 * rate))
-    for at in np.flatnonzero(loaded[1:] & ~loaded[:-1]) + 1:
+    for at in (np.flatnonzero(loaded[1:] & ~loaded[:-1]) + 1).tolist():
         if at < swing or loaded[at - swing : at].any():
             continue
         share = (_near(load, at, _SURROUNDINGS * rate) - low[at]) / span[at]
@@ -77,7 +77,7 @@ def _loadings(trace: FloatArray, rate: float, judge_sign: bool) -> Iterator[int]
         if judge_sign and np.sum(share < 0.05) <= np.sum(share > 0.95):
             continue
         if load[at : at + swing].mean() > low[at] + 0.25 * span[at]:
-            yield int(at)
+            yield at
 
 
 def _extensions(trace: FloatArray, rate: float, judge_sign: bool) -> Iterator[int]:

@@ -11,7 +11,7 @@ from pydantic import Field
 import myograph
 from myograph import Axis, Chunk, FloatArray, InputError, Length, ParamError, Signal
 from myograph_plugins.features._inputs import require_plain
-from myograph_plugins.wavelets._blocks import Blocks
+from myograph_plugins.wavelets._blocks import Block, Blocks
 from myograph_plugins.wavelets.bank import centre_frequencies, wavelets
 
 __all__ = ["WaveletIntensity", "wavelet_intensity"]
@@ -72,11 +72,12 @@ class WaveletIntensity(myograph.Transform):
         )
 
     def open(self) -> None:
-        from myograph_plugins.wavelets._transform import BlockTransform
+        from myograph_plugins.wavelets._transform import block_transform
 
-        self._transform = BlockTransform(
+        self._transform = block_transform(
             self._rate, self.params.scale, self.params.count, self._kept, self._hop, self._step, self._margin
         )
+        self._transform(Block(np.zeros((2, 1)), 0, range(2), 0))
 
     def reset(self) -> None:
         self._blocks = Blocks(self._step, self._margin)
