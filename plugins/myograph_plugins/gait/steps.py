@@ -75,7 +75,7 @@ class Steps(myograph.Transform):
             self._channel, self._sensor = self._choose_sensor()
             if self._has_table or params.label:
                 self.context.warn(
-                    f"steps come from the {self._sensor}, since sensor is set, and not from events"
+                    f"steps come from the {self._sensor} channel, since sensor is set, and not from events"
                 )
             self._step, self._margin = math.ceil(2 * signal.rate), math.ceil(REACH * signal.rate)
             self.delay = (self._step + self._margin) / signal.rate
@@ -121,7 +121,9 @@ class Steps(myograph.Transform):
             return
         if self._channel is not None and self._sensor:
             name = self._signal.channels[self._channel]
-            self.context.warn(f"no heel strike was found in '{name}'; check that it is the {self._sensor}")
+            self.context.warn(
+                f"no heel strike was found in '{name}'; check that it is the {self._sensor} channel"
+            )
         elif self._seen:
             which = f"is labelled '{self.params.label}'" if self.params.label else "reads like a heel strike"
             self.context.warn(
@@ -177,7 +179,7 @@ class Steps(myograph.Transform):
         if sensor:
             raise ParamError(
                 "channel",
-                f"no channel is named like the {sensor}; set channel (in the gait graph, sensor_channel) "
+                f"no name tells the {sensor} channel; set channel (in the gait graph, sensor_channel) "
                 f"to one of: {names}",
             )
         raise InputError(
