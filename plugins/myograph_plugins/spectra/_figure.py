@@ -58,7 +58,9 @@ def channel_figure(
         for panel in panels:
             if panel.get_legend_handles_labels()[0]:
                 panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
-        panels[-1].set(xlim=(spectra.edges[0], spectra.edges[-1]), xlabel="time (s)")
+        # The first spectrum comes a hop after the first sample, which may bear a label.
+        begin = 2 * spectra.edges[0] - spectra.edges[1]
+        panels[-1].set(xlim=(begin, spectra.edges[-1]), xlabel="time (s)")
     return figure
 
 

@@ -28,7 +28,6 @@ def test_reference_band_powers_are_reproduced(recordings, depth, taper, expected
     spectrum = myograph.apply("recursive_spectrum", slow, depth=depth, c=1 / 128, taper=taper)
     power = myograph.apply("band_power", spectrum, features=["alpha", "beta"]).data[:, 0]
     found = [power[2 * 128 : 60 * 128, 0].mean(), *power[62 * 128 :].mean(axis=0)]
-    print("table", depth, taper, np.round(found), np.abs(np.divide(found, expected) - 1).max())
     np.testing.assert_allclose(found, expected, rtol=0.02)
 
 
@@ -37,7 +36,6 @@ def test_closing_of_real_eyes_is_flagged_within_3_s_and_never_before(recordings,
     np.save(tmp_path / "both.npy", np.concatenate([part.data[: seconds * 160] for part in recordings]))
     source = {"type": "file", "path": tmp_path / "both.npy", "names": recordings[0].channels}
     result = myograph.load("eeg_bands", input=source, rate=160, output=tmp_path).collect("alpha")["alpha"]
-    print([(round(e.time - seconds, 2), e.label, e.channel) for e in result.events])
     assert [name.rstrip(".") for name in result.channels] == ["O1", "Oz", "O2"]
     for channel in result.channels:
         first = next(event for event in result.events if event.channel == channel)
