@@ -1,5 +1,8 @@
 """The command ``compare``. ``myograph --help`` imports this, so the work is imported late."""
 
+import contextlib
+import logging
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -73,7 +76,7 @@ def compare(
         require_writable(out / name, overwrite, inputs)
 
     study = Study(design, mixes, seed, warn)
-    with progress("Comparing") as show:
+    with progress("Comparing") as show, _quiet_nodes():
         study.run(show)
     for name in TABLES:
         write_whole(out / name, table(study, name))
@@ -84,3 +87,15 @@ def compare(
             show(done, total)
     print(*(f"{note[:1].upper()}{note[1:]}." for note in design.notes), *findings(study), sep="\n")
     print(f"Wrote {out / 'report.html'}, with its tables and figures beside it")
+
+
+@contextlib.contextmanager
+def _quiet_nodes() -> Iterator[None]:
+    """The study passes on the nodes' warnings itself, with the recording that each is about."""
+    log = logging.getLogger("myograph")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)

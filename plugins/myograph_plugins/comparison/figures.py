@@ -148,7 +148,7 @@ def _patterns(figure: Figure, design: Design, subject: Subject, muscles: range) 
     layout, (reference, other) = design.layout, (_short(name, 30) for name in design.conditions)
     for place, at in enumerate(muscles):
         top = 0.5 + _ROW * place
-        row = [_panel(figure, left, top, 2.4, _IMAGE) for left in (1.05, 3.6, 6.8)]
+        row = [_panel(figure, left, top, 2.33, _IMAGE) for left in (1.0, 3.55, 6.72)]
         first, second = np.nan_to_num(subject.means[at])
         highest = max(first.max(), second.max()) or 1
         _image(row[0], layout, first, highest, False)
@@ -156,8 +156,8 @@ def _patterns(figure: Figure, design: Design, subject: Subject, muscles: range) 
         # On the scale of the means, so that chance differences look as small as they are.
         difference = _image(row[2], layout, second - first, highest, True)
         if subject.summaries[at].days:
-            _scale(figure, shared, 6.06, top, layout.units[at])
-            _scale(figure, difference, 9.26, top, layout.units[at])
+            _scale(figure, shared, 5.94, top, layout.units[at])
+            _scale(figure, difference, 9.11, top, layout.units[at])
         else:
             row[1].text(0.5, 0.5, "not tested", transform=row[1].transAxes, ha="center")
         _label_row(row, layout, at, at == muscles[-1])
@@ -195,7 +195,7 @@ def _diagrams(figure: Figure, design: Design, subject: Subject, muscles: range) 
         titles = name + (f", day {_short(day, 11)}" if len(subject.days) > 1 else ""), "random mix"
         for side, (diagram, title) in enumerate(zip(pair, titles, strict=True)):
             axes = _panel(figure, left + 2.15 * side, top, 1.8, 1.8)
-            _quadrant(axes, diagram, ticks[ticks <= edge], edge)
+            _quadrant(axes, diagram, ticks[ticks <= 0.92 * edge], edge)
             _title(axes, title)
             if place + 2 >= len(muscles):
                 axes.set_xlabel("Relative distance", fontsize=9)
@@ -207,7 +207,9 @@ def _quadrant(axes: Axes, diagram: Diagram, rings: FloatArray, edge: float) -> N
     """Intensities are never negative, so no angle exceeds 90 degrees."""
     arc = np.exp(1j * np.linspace(0, np.pi / 2, 40))
     spokes = [edge * np.exp(1j * np.radians(angle)) for angle in (30, 60)]
-    grid = np.concatenate([*([*(ring * arc), np.nan] for ring in rings[1:]), [spokes[0], 0, spokes[1]]])
+    grid = np.concatenate(
+        [*([*(ring * arc), np.nan] for ring in (*rings[1:], edge)), [spokes[0], 0, spokes[1]]]
+    )
     axes.plot(grid.real, grid.imag, color="#ccd2d8", lw=0.6)
     for angle, spoke in zip((30, 60), spokes, strict=True):
         axes.text(1.02 * spoke.real, 1.02 * spoke.imag, f"{angle}°", fontsize=7.5, color=_GREY)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import re
 from collections import Counter
@@ -106,6 +107,8 @@ def compose(study: Study, warnings: Sequence[str]) -> Iterator[tuple[str, bytes]
             page.figure(figure, _CAPTIONS[kind].format(reference=reference, other=other), "png")
             yield f"{stem}.svg", render(figure, "svg")
             yield f"{stem}.png", render(figure, "png", dpi=300)
+            del figure
+            gc.collect()  # a figure refers to itself, and holds tens of megabytes of pixels
         if len(subject.days) > 1:
             _by_day(page, design, subject)
     _steps_used(page, study)

@@ -155,7 +155,7 @@ class Study:
         for warning in result.warnings:
             self._warn(f"{recording.place}: {warning}")
         steps = result.events[: recording.steps]
-        if not steps:
+        if not steps and not result.warnings:
             self._warn(f"{recording.place}: no whole step was found; check its sensor or events")
         counts = result.summary.nodes["patterns"].counts if result.summary else {}
         self.used[number] = len(steps), Counter({why: n for why, n in counts.items() if "left out" in why})
