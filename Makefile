@@ -8,6 +8,7 @@ demo: .venv/.base
 	$(BIN)/myograph demo
 
 test: lint
+	tests/install_parts.sh
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/.test

@@ -1,11 +1,13 @@
 """Small nodes for tests of the core, and a way to call the command line."""
 
+import os
 import subprocess
 import sys
 import time
 from typing import Any
 
 import numpy as np
+import pytest
 
 import myograph
 
@@ -100,3 +102,11 @@ def cli(*arguments, cwd=None, expect=0):
     assert done.returncode == expect, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def need(present, part):
+    """Skip a test whose outside part is missing, except in CI, where nothing may be."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            f"{part} is missing; see tests/install_parts.sh"
+        )

@@ -41,3 +41,15 @@ def myograph_readers() -> Mapping[str, Any]:
 def myograph_networks() -> Mapping[str, Any]:
     """Classifiers for ``train`` and ``classify``, by name."""
     raise NotImplementedError
+
+
+@_hookspec
+def myograph_protocols() -> Mapping[str, Any]:
+    """Decoders for the ``serial`` node, by the name that it takes as ``protocol``."""
+    raise NotImplementedError
+
+
+@_hookspec
+def myograph_backends() -> Mapping[str, Any]:
+    """Drivers for the ``adc`` node, by the name that it takes as ``backend``."""
+    raise NotImplementedError

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from pydantic import Field
 
 import myograph
 
+_SERIAL_PORT = re.compile(r"(?i:com)\d+|/dev/(tty|cu\.|serial/|pts/|rfcomm).+")
+
 
 class Auto(myograph.Source):
-    """A recording if `from` names one, and simulated signals if it is not set.
+    """The recording or device that `from` names, and simulated signals if it is not set.
 
     Its outputs are those of `file` and `simulator`: the signal, `labels` and `events`.
     """
 
     class Params(myograph.Params):
         origin: Any = Field(default=None, alias="from")
-        """The path of a recording, or any source node as a mapping, such as {type: file, path: a.csv}."""
+        """A recording, a serial port, `lsl:NAME`, `adc:BACKEND`, or any source node as a mapping with its `type`."""
         rate: myograph.Rate | None = None
         """Samples per second, if the recording does not say."""
         channels: myograph.Channels | None = None
@@ -59,7 +63,7 @@ class Auto(myograph.Source):
         self._source.close()
 
     def _choose(self) -> tuple[str, dict[str, Any]]:
-        origin = self.params.origin
+        origin = self._as_device(self.params.origin) or self.params.origin
         given = self.params.model_dump(exclude_defaults=True, exclude={"origin", "simulate"})
         if origin is None:
             for key in ("channels", "label_column"):
@@ -77,3 +81,15 @@ class Auto(myograph.Source):
         if origin["type"] == "simulator":
             given = self.params.simulate | given
         return str(origin["type"]), given | {key: value for key, value in origin.items() if key != "type"}
+
+    def _as_device(self, origin: object) -> dict[str, Any] | None:
+        """The source that a port's name or ``TYPE:VALUE`` stands for. The value sets that type's first parameter."""
+        if not isinstance(origin, str):
+            return None
+        if _SERIAL_PORT.fullmatch(origin):
+            return {"type": "serial", "port": origin}
+        kind, _, value = origin.partition(":")
+        if kind not in self.context.plugins.names("nodes") or Path(origin).is_file():
+            return None
+        params = self.context.plugins.get("nodes", kind).Params.model_fields
+        return {"type": kind, **({next(iter(params)): value} if value and params else {})}
