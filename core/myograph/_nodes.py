@@ -73,6 +73,9 @@ class Source(Node):
     paced: bool = False
     """True to have the runtime hand on each chunk when a device would have."""
 
+    accompanies: bool = False
+    """True for a live source, such as one of markers, that is to end once all other sources have."""
+
     duration: float | None = None
     """How many seconds it will deliver, if known, for the progress bar."""
 

@@ -15,8 +15,8 @@ _MARKS = [
 def guess_encoding(head: bytes) -> str:
     """Name the encoding of a file from its first bytes.
 
-    A byte-order mark decides. Otherwise it is UTF-16 if every other byte is zero, UTF-8 if it decodes as
-    that, and else a Windows code page: Cyrillic if whole words lie outside ASCII, Western if not.
+    A byte-order mark decides. Otherwise it is UTF-16 if every other byte is zero, UTF-8 if most of it decodes
+    as that, and else a Windows code page: Cyrillic if whole words lie outside ASCII, Western if not.
     """
     for mark, encoding in _MARKS:
         if head.startswith(mark):
@@ -26,8 +26,9 @@ def guess_encoding(head: bytes) -> str:
         return "utf-16-le"
     if even.count(0) > len(even) / 2 > odd.count(0):
         return "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    faults = text.count("\ufffd")
+    # Text in a code page is hardly ever valid UTF-8 by chance, so a few faults among valid letters are damage.
+    if faults > len(re.findall(r"[^\x00-\x7f\ufffd]", text)):
         return "cp1251" if re.search(rb"[\xc0-\xff]{3}", head) else "cp1252"
     return "utf-8"

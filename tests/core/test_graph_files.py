@@ -187,3 +187,15 @@ def test_input_is_never_overwritten_and_no_file_has_two_writers(tmp_path):
     with pytest.raises(myograph.GraphError, match=r"(?s)is read by 'emg'.*also written by 'b'"):
         graph.run(overwrite=True)
     assert [path.name for path in tmp_path.iterdir()] == ["walk.csv"]
+
+
+@pytest.mark.parametrize(
+    ("head", "encoding"),
+    [
+        ("Müller Zoë".encode() + b"\xff", "utf-8"),
+        ("Müller".encode("cp1252"), "cp1252"),
+        ("Время, мс".encode("cp1251"), "cp1251"),
+    ],
+)
+def test_one_stray_byte_does_not_turn_utf8_into_a_code_page(head, encoding):
+    assert myograph.guess_encoding(head) == encoding

@@ -235,3 +235,20 @@ def test_overwritten_file_survives_until_the_run_has_succeeded(tmp_path):
     run(None)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["keep.csv", "keep.previous.csv"]
     assert (tmp_path / "keep.previous.csv").read_text() == "precious"
+
+
+def test_accompanying_source_ends_with_the_others():
+    class Idle(myograph.Source):
+        live = accompanies = True
+
+        def setup(self):
+            return myograph.Events()
+
+        def read(self):
+            while True:
+                yield time.sleep(0.001)
+
+    graph, kept = chain({})
+    graph.add("keys", Idle)
+    assert not graph.run().stopped
+    assert len(values(kept)) == 1000

@@ -96,9 +96,10 @@ class MailActor(Actor):
 class LiveActor(MailActor):
     """Its mailbox is filled by a thread that does nothing but read a device."""
 
-    def __init__(self, stage: SourceStage, mailbox: Mailbox, stop: Stop) -> None:
+    def __init__(self, stage: SourceStage, mailbox: Mailbox, stop: Stop, leaders: Sequence[Stage]) -> None:
         super().__init__(mailbox, in_thread=False)
         self._stage, self._stop = stage, stop
+        self._leaders = leaders if stage.source.accompanies else []
 
     async def run(self) -> None:
         threading.Thread(target=self._read, name=f"myograph {self._stage.planned.name}", daemon=True).start()
@@ -112,6 +113,8 @@ class LiveActor(MailActor):
             while not self._stop.requested and (deliveries := self._stage.read()) is not None:
                 for outlet, item in deliveries:
                     self.mailbox.put(outlet.send, item)
+                if self._leaders and all(leader.done for leader in self._leaders):
+                    return
         finally:
             self.mailbox.put(lambda _: self._stage.finish(), None)
 

@@ -82,6 +82,7 @@ class Engine:
             stage for stage in self.sources if not (stage.source.live or isinstance(stage.source, Feed))
         ]
         replay = ReplayActor(self.stop, any(stage.planned.placement.run_in == "thread" for stage in replayed))
+        leaders = [stage for stage in self.sources if not stage.source.accompanies]
         for name, stage in self.stages.items():
             if isinstance(stage, NodeStage):
                 actor = self._place(stage)
@@ -91,7 +92,11 @@ class Engine:
                 assert isinstance(stage, SourceStage)
                 live = stage.source.live
                 mailbox = self._mailbox(stage, LIVE_MAILBOX if live else MAILBOX, drops=live)
-                actor = LiveActor(stage, mailbox, self.stop) if live else MailActor(mailbox, in_thread=False)
+                actor = (
+                    LiveActor(stage, mailbox, self.stop, leaders)
+                    if live
+                    else MailActor(mailbox, in_thread=False)
+                )
             actor.stages.append(stage)
             self.actors[name] = actor
 

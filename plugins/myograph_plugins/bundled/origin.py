@@ -49,6 +49,7 @@ class Auto(myograph.Source):
             raise myograph.ParamError("from", str(error).replace("path is", "the input is", 1)) from error
         self._source = source
         self.live, self.paced, self.duration = source.live, source.paced, source.duration
+        self.accompanies = source.accompanies
         ports = described if isinstance(described, dict) else {"signal": described}
         absent = {"labels": myograph.Events(), "events": myograph.Events(durations=True)}
         return ports | {port: stream for port, stream in absent.items() if port not in ports}
