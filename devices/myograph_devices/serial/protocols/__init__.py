@@ -11,7 +11,7 @@ __all__ = ["Decoded", "Framed", "Lost", "Mark", "Protocol"]
 
 @dataclass(frozen=True, slots=True)
 class Lost:
-    """Samples that are missing here. With a ``label``, such as ``leads_off``, a run of them is also one event."""
+    """Samples that are missing here. With a ``label``, such as ``leads_off``, a run of them is also an event."""
 
     count: int = 1
     label: str | None = None
@@ -35,14 +35,17 @@ class Protocol:
     instance once a header has told them, before the first sample is yielded. Leave what is unknown as None.
 
     Args:
-        channels: How many channels the user says that the board sends.
+        channels: How many channels the graph needs, if it says. Kept as ``wanted``, for a board that can be told.
     """
 
     baud: ClassVar[int] = 115200
     """The baud rate to use unless the user gives one."""
 
     start: bytes = b""
-    """Sent after opening, and again twice a second until samples come, since a board in reset hears nothing."""
+    """Sent after opening, whenever ``decode`` changes it, and again until samples come: a board in reset is deaf."""
+
+    repeat: ClassVar[float] = 0.5
+    """The seconds after which ``start`` is sent again."""
 
     stop: bytes = b""
     """Sent before closing."""
@@ -60,7 +63,7 @@ class Protocol:
     """After how many samples the counter repeats. The source adds whole turns to a loss, by the host's clock."""
 
     def __init__(self, channels: int | None = None) -> None:
-        self.channels = self.channels or channels
+        self.wanted = channels
 
     def decode(self, data: bytes) -> Iterable[Decoded]:
         """Take the next bytes, cut anywhere, and yield what they complete. Keep only a bounded remainder.
