@@ -1,8 +1,11 @@
 """Every installed node goes through check_node with its own examples. A new node needs no entry here."""
 
+import importlib.util
+
 import numpy as np
 import pytest
-from parts import cli
+from live import lsl_scenario, typed
+from parts import cli, need
 
 import myograph
 from myograph.testing import check_node
@@ -18,6 +21,14 @@ def recording(folder):
 def markers(folder):
     (folder / "markers.csv").write_text("time,label\n1,relax\n2,stretch\n")
     check_node("event_file", {"path": folder / "markers.csv"})
+
+
+def played_board(folder):
+    need(importlib.util.find_spec("brainflow"), "BrainFlow")
+    table = np.random.default_rng(0).standard_normal((40, 24))
+    table[:, 0], table[:, 22], table[:, 23] = np.arange(40), 1e9 + np.arange(40) / 250, np.arange(40) == 9
+    np.savetxt(folder / "cyton.csv", table, "%.6f", "\t")
+    check_node("adc", {"backend": "brainflow", "device": "cyton", "path": folder / "cyton.csv"})
 
 
 def host_fed(folder):
@@ -53,6 +64,14 @@ def model_for(features, folder):
     return folder / "lda.model"
 
 
+def included(folder):
+    graph = myograph.Graph()
+    graph.add("emg", "simulator", scenario="gestures", duration="28s", chunk=37)
+    graph.add("inner", "graph", input="emg", **PLUGINS.get("nodes", "graph").examples[0])
+    direct = myograph.load("gestures").collect("features")["features"]
+    np.testing.assert_allclose(graph.collect("inner")["inner"].data, direct.data, rtol=1e-9, atol=1e-9)
+
+
 # These need something from outside: a file, a model or a host program.
 def burst_trace(folder):
     samples = np.random.default_rng(0).standard_normal((4000, 2)) * np.tile([1] * 140 + [9] * 60, 20)[:, None]
@@ -79,7 +98,23 @@ def spectra(name):
     check_node(name, inputs=spectrum if name == "band_power" else both)
 
 
+def key_presses(folder):
+    assert typed("r x", **PLUGINS.get("nodes", "keyboard").examples[0]) == ["rest", "stretch"]
+
+
+def clock_stamps(folder):
+    stamps = [myograph.Event(t, "clock", values={"host": 0.1 + t * 1.003}) for t in np.arange(0.2, 4, 0.45)]
+    clock = myograph.Result(myograph.Events(values=("host",)), np.empty(0), np.empty(0, int), tuple(stamps))
+    check_node("synchronise", inputs={"signal": np.sin(np.arange(2000.0) ** 1.1), "clock": clock}, rate=500)
+
+
 WITH_PREPARATION = {
+    "adc": played_board,
+    # Live times never repeat, so check_node cannot compare two runs of these sources.
+    "lsl": lambda folder: lsl_scenario("inlet"),
+    "keyboard": key_presses,
+    "lsl_outlet": lambda folder: lsl_scenario("outlets"),
+    "synchronise": clock_stamps,
     "band_power": lambda folder: spectra("band_power"),
     "spectrum_report": lambda folder: spectra("spectrum_report"),
     "intensity_means": lambda folder: check_node("intensity_means", inputs=intensities()),
@@ -92,6 +127,7 @@ WITH_PREPARATION = {
     "file": recording,
     "event_file": markers,
     "feed": host_fed,
+    "graph": included,
     "classify": classifier,
 }
 
