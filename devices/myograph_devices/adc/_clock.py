@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 
 import myograph
+from myograph_devices._rate_meter import RateMeter
 
 CLOCK = myograph.Events(values=("host",))
 
-_TOLERANCE = 0.01
+_TOLERANCE = 0.02
 _JITTER_SECONDS = 0.05
 
 
@@ -19,8 +20,11 @@ class DeviceClock:
         self._rate, self._context = rate, context
         self._due, self._warned = 1.0, False
         self._promptest = (math.inf, 0.0)
-        self._first: tuple[float, float] | None = None
-        self._measured: float | None = None
+        self._meter = RateMeter()
+
+    @property
+    def _measured(self) -> float | None:
+        return self._meter.rate if self._meter.seconds >= 1 else None
 
     def arrived(self, index: int) -> list[myograph.Event]:
         """Note that the sample ``index`` has just come in. About once a second, this gives an event."""
@@ -30,13 +34,12 @@ class DeviceClock:
         if time < self._due:
             return []
         (lag, at), self._promptest, self._due = self._promptest, (math.inf, 0.0), time + 1
-        self._first = self._first or (lag, at)
-        if (span := at - self._first[1]) >= 1 and (elapsed := span + lag - self._first[0]) > 0:
-            self._measured = self._rate * span / elapsed
-            if abs(elapsed - span) > _TOLERANCE * span + _JITTER_SECONDS and not self._warned:
-                self._warned = True
+        self._meter.add(round(at * self._rate), at + lag)
+        if (measured := self._measured) and not self._warned:
+            self._warned = abs(measured / self._rate - 1) > _TOLERANCE + _JITTER_SECONDS / self._meter.seconds
+            if self._warned:
                 self._context.warn(
-                    f"samples arrive at about {self._measured:.5g} Hz, not {self._rate:g} Hz, so times and "
+                    f"samples arrive at about {measured:.5g} Hz, not {self._rate:g} Hz, so times and "
                     "frequencies are off; check rate and the device's settings"
                 )
         return [myograph.Event(time, "clock", values={"host": time + lag})]
@@ -45,4 +48,4 @@ class DeviceClock:
         """Put the measured rate into the summary, if the run was long enough to tell."""
         if self._measured:
             self._context.count("measured rate in Hz", round(self._measured))
-            self._measured = None
+            self._meter = RateMeter()

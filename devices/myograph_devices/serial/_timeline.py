@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import myograph
+from myograph_devices._rate_meter import RateMeter
 from myograph_devices.serial._link import length_of, samples_in
 from myograph_devices.serial.protocols import Decoded, Lost, Mark
 
@@ -16,30 +17,6 @@ _PAUSE = 0.25  # after a longer one, the host's clock is asked whether samples a
 _SETTLE = 0.2  # how long a backlog gets to arrive before that is decided
 _JITTER = 0.1  # lateness that USB and the scheduler may cause
 _PIECE = 2.0  # a longer outage is handed on in pieces, so that time goes on for the rest of the graph
-
-
-class RateMeter:
-    """The least-squares slope of sample number over time of arrival, pooled over unbroken stretches."""
-
-    def __init__(self) -> None:
-        self.seconds = self._variance = self._covariance = 0.0
-        self.interrupt()
-
-    def interrupt(self) -> None:
-        self._count, self._time, self._index, self._last = 0, 0.0, 0.0, 0.0
-
-    def add(self, index: int, time: float) -> None:
-        self.seconds += time - self._last if self._count else 0.0
-        self._count, self._last = self._count + 1, time
-        step = time - self._time
-        self._time += step / self._count
-        self._index += (index - self._index) / self._count
-        self._variance += step * (time - self._time)
-        self._covariance += step * (index - self._index)
-
-    @property
-    def rate(self) -> float | None:
-        return self._covariance / self._variance if self._covariance > 0 else None
 
 
 @dataclass
