@@ -41,6 +41,15 @@ def host_fed(folder):
     assert np.array_equal(np.concatenate([chunk.data for chunk in run.stream("emg")]), samples)
 
 
+def serial_board(folder):
+    from devices.serial.boards import Board, assert_in_step, graph_for
+
+    with Board(folder) as board:
+        signal = graph_for(board, rate=1000).collect("emg", duration="200ms")["emg"]
+    assert len(signal) == 200
+    assert_in_step(signal)
+
+
 def classifier(folder):
     features = myograph.load("gestures").collect("features", duration="10s")["features"]
     check_node(
@@ -127,6 +136,7 @@ WITH_PREPARATION = {
     "file": recording,
     "event_file": markers,
     "feed": host_fed,
+    "serial": serial_board,
     "graph": included,
     "classify": classifier,
 }

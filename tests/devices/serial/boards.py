@@ -6,6 +6,7 @@ import select
 import struct
 import threading
 import time
+from pathlib import Path
 
 import pytest
 
@@ -53,7 +54,7 @@ class Board:
         self._master, self._slave = os.openpty()
         tty.setraw(self._slave)
         os.set_blocking(self._master, False)
-        os.symlink(os.ttyname(self._slave), self.port)
+        Path(self.port).symlink_to(os.ttyname(self._slave))
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -64,7 +65,7 @@ class Board:
             self._done.set()
             self._thread.join()
             self._listen()
-            os.unlink(self.port)  # noqa: PTH108
+            Path(self.port).unlink()
             os.close(self._master)
             os.close(self._slave)
 
