@@ -16,7 +16,12 @@ arduino_mk = CPPFLAGS="-DDECIMAL_DIG=__DECIMAL_DIG__ $(settings)" $(MAKE) -C "$(
 	ARDUINO_QUIET=1 BOARD_TAG=$(BOARD) OBJDIR=$(objects) TARGET=myograph $(if $(PORT),MONITOR_PORT=$(PORT))
 
 .PHONY: all upload
-all upload:
-	@# make cannot see that a setting has changed, so the sketch is always compiled afresh.
+
+# make cannot see that a setting has changed, so the sketch is always compiled afresh.
+all:
 	@rm -f $(objects)/myograph.*
-	+@$(arduino_mk) $@
+	+@$(arduino_mk) all
+
+# arduino-mk's own `upload` needs a Makefile beside the sketch, and avrdude resets the board by itself.
+upload: all
+	+@$(arduino_mk) do_upload
