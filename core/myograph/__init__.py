@@ -75,7 +75,7 @@ if not TYPE_CHECKING:
     __all__ = sorted(_HOMES)
 
     def __getattr__(name: str) -> object:
-        if name in ("commands", "testing"):
+        if name in ("commands", "testing", "wire"):
             return import_module(f"{__name__}.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'myograph' has no attribute {name!r}")

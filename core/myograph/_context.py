@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from time import perf_counter
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 from myograph._errors import InputError, ParamError
 from myograph._graph.validation import validate
@@ -20,6 +20,14 @@ from myograph._streams import Stream
 
 _log = logging.getLogger("myograph")
 _MAX_WARNINGS = 20
+
+
+class Change(NamedTuple):
+    """New values for some of a node's parameters, from the first sample at or after ``time``."""
+
+    node: str
+    time: float
+    params: Mapping[str, Any]
 
 
 @dataclass
@@ -33,6 +41,9 @@ class Shared:
     previous: list[Path] = field(default_factory=list)
     """Overwritten files, set aside until the run has succeeded."""
     began: float | None = None
+    graph: Callable[[], dict[str, Any]] = dict
+    scheduled: list[Change] = field(default_factory=list)
+    changes: list[Change] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +87,18 @@ class Context:
             message = "further warnings are not shown"
         self._shared.warnings.append(f"node '{self.name}': {message}")
         _log.warning("node '%s': %s", self.name, message)
+
+    def graph(self) -> dict[str, Any]:
+        """The graph as plain data in the form of a graph file, with vars and defaults filled in. From ``open`` on."""
+        return self._shared.graph()
+
+    def changes(self) -> list[Change]:
+        """The changes of parameters so far, each as ``(node, time, params)``."""
+        return list(self._shared.changes)
+
+    def schedule(self, node: str, time: float, params: Mapping[str, Any]) -> None:
+        """Have a change made again, as a source does in ``open`` when it replays a recording of one."""
+        self._shared.scheduled.append(Change(node, time, params))
 
     def now(self) -> float:
         """Seconds since the run began, on a clock that all nodes share; 0 until then. For live sources."""

@@ -53,6 +53,10 @@ class GraphError(InputError):
         super().__init__("\n".join(map(str, self.problems)))
 
 
+class WorkerDied(MyographError):
+    """A node's process is gone, and its state with it."""
+
+
 class RunError(MyographError):
     """A node raised while the graph ran. Every sink has been flushed and closed."""
 

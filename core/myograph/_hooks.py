@@ -53,3 +53,9 @@ def myograph_protocols() -> Mapping[str, Any]:
 def myograph_backends() -> Mapping[str, Any]:
     """Drivers for the ``adc`` node, by the name that it takes as ``backend``."""
     raise NotImplementedError
+
+
+@_hookspec
+def myograph_views() -> Mapping[str, Any]:
+    """Async context managers that take a `Run` and show it. ``run --view`` uses the one named ``browser``."""
+    raise NotImplementedError

@@ -102,6 +102,9 @@ class Transform(Node):
     keeps_timing: ClassVar[bool] = False
     """True if the output is a signal at the input's rate. A check then goes on past a mistake in this node."""
 
+    tunable: ClassVar[tuple[str, ...]] = ()
+    """The parameters that may be changed while the graph runs. See `retune`."""
+
     delay: float = 0.0
     """How many seconds the output lags behind the input, for a node that looks ahead."""
 
@@ -118,6 +121,9 @@ class Transform(Node):
         Returns a chunk, a list of chunks or of events, an `EventBatch`, a dict of these by port, or None.
         """
         raise NotImplementedError(f"{type(self).__name__} needs a process method")
+
+    def retune(self) -> None:
+        """Called between two chunks, when ``params`` has changed. Redo whatever was derived from it."""
 
     def flush(self) -> Any:
         """Return what is still held back, as ``process`` would. Called before each gap and at the end."""

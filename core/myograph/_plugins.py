@@ -29,7 +29,7 @@ class _Core:
     @staticmethod
     @_hooks.hookimpl
     def myograph_nodes() -> dict[str, str]:
-        return {"feed": "myograph._runtime.feed:Feed"}
+        return {"feed": "myograph._runtime.feed:Feed", "graph": "myograph._graph.include:Include"}
 
 
 class Plugins:
@@ -44,6 +44,7 @@ class Plugins:
         self._manager = pluggy.PluginManager("myograph")
         self._manager.add_hookspecs(_hooks)
         self._offers: dict[str, dict[str, dict[str, Any]]] = {}
+        self._files: list[str] = []
         self._register("myograph", _Core)
         for entry in _installed():
             self._register(entry.value, entry.load)
@@ -52,7 +53,8 @@ class Plugins:
                 path = Path(plugin)
                 if not path.is_file() or path.suffix != ".py":
                     raise InputError(f"{path}: no such plugin; give the path of a .py file")
-                self._register(str(path), functools.partial(_import_file, path))
+                self._files.append(str(path.resolve()))
+                self._register(str(path), functools.partial(import_file, path))
             else:
                 self._register(getattr(plugin, "__name__", repr(plugin)), lambda: plugin)  # noqa: B023
 
@@ -127,7 +129,7 @@ def _installed() -> list[EntryPoint]:
     return sorted(entry_points(group="myograph"), key=lambda entry: entry.value)
 
 
-def _import_file(path: Path) -> ModuleType:
+def import_file(path: Path) -> ModuleType:
     """Import a file once, and again only when its text has changed."""
     path = path.resolve()
     source = path.read_bytes()

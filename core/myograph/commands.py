@@ -12,6 +12,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractAsyncContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,7 +21,7 @@ import typer
 from myograph._errors import GraphError, InputError, RunError
 
 if TYPE_CHECKING:
-    from myograph import Graph, Summary
+    from myograph import Graph, Run, Summary
 
 __all__ = [
     "GraphArgument",
@@ -70,7 +71,7 @@ def parse_vars(settings: Sequence[str] | None) -> dict[str, Any]:
 def progress(description: str) -> Iterator[Callable[[float, float | None], None]]:
     """Show a progress bar in a terminal. Call what it yields with the work done and the total, if known."""
     if not sys.stderr.isatty():
-        yield lambda done, total: None
+        yield _unseen
         return
     from rich import progress as bars
     from rich.console import Console
@@ -85,11 +86,22 @@ def progress(description: str) -> Iterator[Callable[[float, float | None], None]
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def run_graph(graph: Graph, *, duration: str | None = None, overwrite: bool = False) -> Summary:
-    """Run a graph as ``myograph run`` does: with progress, a clean drain on Ctrl-C or SIGTERM, and a summary."""
+def run_graph(
+    graph: Graph,
+    *,
+    duration: str | None = None,
+    overwrite: bool = False,
+    beside: Callable[[Run], AbstractAsyncContextManager[object]] | None = None,
+) -> Summary:
+    """Run a graph as ``myograph run`` does: with progress, a clean drain on Ctrl-C or SIGTERM, and a summary.
+
+    ``beside`` is something that a person watches, such as the view. It is entered on the runtime's loop for as long
+    as the run lasts, and replayed sources then keep to real time.
+    """
     from myograph._runtime.background import run_to_end
 
     engine = graph._engine(duration, overwrite)
+    engine.paced = beside is not None
 
     def interrupt(number: int, frame: object) -> None:
         if not engine.started:
@@ -110,14 +122,18 @@ def run_graph(graph: Graph, *, duration: str | None = None, overwrite: bool = Fa
 
     interrupted: list[int] = []
     try:
-        with _handling(interrupt), progress("Running") as show:
-            summary = run_to_end(engine, tick=tick)
+        with _handling(interrupt), contextlib.nullcontext(_unseen) if beside else progress("Running") as show:
+            summary = run_to_end(engine, tick=tick, beside=beside)
     except (RunError, InputError):
         if engine.started:
             tell(engine.summary())
         raise
     tell(summary)
     return summary
+
+
+def _unseen(done: float, total: float | None) -> None:
+    """Progress that nobody is shown."""
 
 
 @contextlib.contextmanager

@@ -97,7 +97,10 @@ def _params(node: Any) -> list[tuple[str, str, str]]:
     for param, field in node.Params.model_fields.items():
         default = field.get_default(call_default_factory=True)
         shown = "required" if field.is_required() else "" if default is None else _as_yaml(default)
-        rows.append((field.alias or param, shown, " ".join((field.description or "").split())))
+        meaning = " ".join((field.description or "").split()) + " Tunable." * (
+            param in getattr(node, "tunable", ())
+        )
+        rows.append((field.alias or param, shown, meaning))
     return rows
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ from myograph._errors import GraphError, InputError, Problem, closest, suggest
 from myograph._graph.document import Table, read_document
 from myograph._graph.spec import NodeSpec
 from myograph._graph.variables import Variables, references, whole_var
+from myograph._plugins import Plugins
 
 VERSION = 1
 _KEYS = ["version", "description", "vars", "nodes"]
@@ -90,3 +92,15 @@ def _node(name: str, body: Any, line: int, variables: Variables, file: str) -> N
             values[key] = value
     kind, upstream, runtime = (values.pop(key, None) for key in ("type", "input", "runtime"))
     return NodeSpec(name, kind, upstream, values, runtime, file, {"": line, **body.lines}, unset, broken)
+
+
+def locate(graph: str | os.PathLike[str], plugins: Plugins) -> tuple[Path, str]:
+    """A graph's file, and what to call it in messages."""
+    path, bundled = Path(graph).expanduser(), plugins.names("graphs")
+    if os.path.isfile(path):  # noqa: PTH113  (unlike Path.is_file, it takes any string without raising)
+        return path, str(path)
+    if str(graph) in bundled:
+        return Path(plugins.get("graphs", str(graph))), f"{graph}.yaml"
+    match = closest(str(graph), [*bundled, *(near.name for near in Path().glob("*.y*ml"))])
+    remedy = f"did you mean '{match}'?" if match else f"the bundled graphs are {', '.join(bundled)}"
+    raise InputError(f"{graph}: no such graph file or bundled graph; {remedy}")

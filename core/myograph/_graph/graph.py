@@ -6,13 +6,13 @@ import copy
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractAsyncContextManager, AbstractContextManager
-from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
 from myograph._context import Shared
-from myograph._errors import GraphError, InputError, closest, suggest
-from myograph._graph.file import read_graph
+from myograph._errors import GraphError, InputError, Problem, suggest
+from myograph._graph.file import locate, read_graph
+from myograph._graph.include import expand
 from myograph._graph.plan import Plan
 from myograph._graph.spec import NodeSpec
 from myograph._nodes import Node
@@ -58,7 +58,11 @@ class Graph:
         """Add a node as a graph file would, and return its name. ``type`` may also be a node class."""
         if name in self._specs:
             raise InputError(f"there is a node '{name}' already; choose another name")
-        self._specs[name] = NodeSpec(name, type, input, params, runtime)
+        problems: list[Problem] = []
+        added = expand({name: NodeSpec(name, type, input, params, runtime)}, self.plugins, problems)
+        if problems:
+            raise GraphError(problems)
+        self._specs |= added
         return name
 
     def replace(
@@ -87,11 +91,7 @@ class Graph:
         plan = Plan(self._specs, Shared(self.plugins), only=outputs)
         plan.require_sound()
         plan.release()
-        return {
-            f"{name}.{port}" if position else name: stream
-            for name, planned in plan.nodes.items()
-            for position, (port, stream) in enumerate(planned.outputs.items())
-        }
+        return plan.outputs()
 
     def run(self, *, duration: str | Length | None = None, overwrite: bool = False) -> Summary:
         """Run to the end of the input. On Ctrl-C the graph drains and closes before the interrupt goes on."""
@@ -143,21 +143,10 @@ def load_with(
     loaded = Graph(plugins=plugins)
     path, shown = locate(graph, loaded.plugins)
     file = read_graph(path, shown, vars)
+    file.nodes = expand(file.nodes, loaded.plugins, file.problems, (path.resolve(),))
     if file.problems or Plan(file.nodes, Shared(loaded.plugins), shallow=True).problems:
         plan = Plan(file.nodes, Shared(loaded.plugins))
         plan.release()
         raise GraphError(file.problems + plan.problems)
     loaded.description, loaded.vars, loaded._specs = file.description, MappingProxyType(file.vars), file.nodes
     return loaded
-
-
-def locate(graph: str | os.PathLike[str], plugins: Plugins) -> tuple[Path, str]:
-    """A graph's file, and what to call it in messages."""
-    path, bundled = Path(graph).expanduser(), plugins.names("graphs")
-    if os.path.isfile(path):  # noqa: PTH113  (unlike Path.is_file, it takes any string without raising)
-        return path, str(path)
-    if str(graph) in bundled:
-        return Path(plugins.get("graphs", str(graph))), f"{graph}.yaml"
-    match = closest(str(graph), [*bundled, *(near.name for near in Path().glob("*.y*ml"))])
-    remedy = f"did you mean '{match}'?" if match else f"the bundled graphs are {', '.join(bundled)}"
-    raise InputError(f"{graph}: no such graph file or bundled graph; {remedy}")

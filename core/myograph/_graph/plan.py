@@ -11,6 +11,7 @@ from typing import Any
 
 from myograph._context import Context, Shared, Step, build
 from myograph._errors import GraphError, InputError, ParamError, Problem, closest, explain, suggest
+from myograph._graph.file import VERSION
 from myograph._graph.outputs import check_outputs
 from myograph._graph.spec import MAX_NODES, NodeSpec, Placement
 from myograph._graph.validation import validate
@@ -19,9 +20,10 @@ from myograph._graph.wiring import Link, arguments, in_order, links_of, needed_f
 from myograph._nodes import Node, Sink, Source, Transform
 from myograph._params import Surroundings
 from myograph._runtime.align import aligned_streams
+from myograph._runtime.tuning import retuned
 from myograph._streams import Events, Signal, Stream
 
-_NAME = re.compile(r"[^\W\d][\w-]*")
+_NAME = re.compile(r"[^\W\d][\w/-]*")
 _KINDS = {Signal: "a signal", Events: "events"}
 
 
@@ -41,15 +43,43 @@ class Planned:
     def aligns(self) -> bool:
         return len(self.links) > 1 and getattr(self.node, "aligned", True)
 
-    def set_up(self) -> Any:
-        streams = aligned_streams(self.streams) if self.aligns else self.streams
-        first, others = arguments(type(self.node), self.links, streams)
-        return self.node.setup(*first, **others)
+    def setup_arguments(self) -> tuple[list[Any], dict[str, Any]]:
+        return arguments(
+            type(self.node), self.links, aligned_streams(self.streams) if self.aligns else self.streams
+        )
+
+    def describe(self) -> dict[str, Stream]:
+        """Call the node's ``setup``, and return its outputs."""
+        first, others = self.setup_arguments()
+        described = self.node.setup(*first, **others)
+        return {} if isinstance(self.node, Sink) else _ports(described, self.streams)
+
+    def place(self) -> None:
+        if self.placement.run_in == "process":
+            from myograph._runtime.remote import Remote
+
+            Remote(self)
+
+    def as_written(self) -> dict[str, Any]:
+        """The node as a graph file would have it, with every parameter."""
+        ports: dict[str, Any] = {}
+        for link in self.links:
+            ports[link.port] = (
+                [*ports.get(link.port, []), link.ref] if self.node.inputs[link.port].many else link.ref
+            )
+        runtime = self.placement.model_dump(mode="json", exclude_defaults=True)
+        params = self.node.params.model_dump(mode="json", by_alias=True, fallback=repr, warnings=False)
+        return {
+            "type": self.type,
+            **{key: value for key, value in (("input", ports), ("runtime", runtime)) if value},
+            **params,
+        }
 
     def renew(self) -> None:
         """Put a fresh node in the place of one that failed."""
         self.node = build(type(self.node), self.node.params, self.node.context)
-        self.set_up()
+        self.describe()
+        self.place()
 
 
 class Plan:
@@ -77,6 +107,10 @@ class Plan:
         self._outputs: dict[str, dict[str, Stream]] = {}
         self._presumed: set[str] = set()
         self._files: list[tuple[NodeSpec, Surroundings]] = []
+        shared.graph = lambda: {
+            "version": VERSION,
+            "nodes": {n: each.as_written() for n, each in self.nodes.items()},
+        }
         if not 0 < len(specs) <= MAX_NODES:
             file = next((spec._file for spec in specs.values()), None)
             raise GraphError([Problem(f"a graph has 1 to {MAX_NODES} nodes, not {len(specs)}", file)])
@@ -102,6 +136,13 @@ class Plan:
             raise InputError(f"'{name}' has no output '{port}'; {suggest(port, ports)}")
         return name, port or next(iter(ports))
 
+    def outputs(self) -> dict[str, Stream]:
+        return {
+            f"{name}.{port}" if position else name: stream
+            for name, planned in self.nodes.items()
+            for position, (port, stream) in enumerate(planned.outputs.items())
+        }
+
     def release(self) -> None:
         """Close the sources of a plan that will not run."""
         for planned in self.nodes.values():
@@ -118,7 +159,7 @@ class Plan:
         if not _NAME.fullmatch(spec.name):
             self._report(spec, "a name starts with a letter and has only letters, digits, _ and -; rename it")
         for key, reason in spec._broken.items():
-            if not (self._shallow and "is not set" in reason):
+            if reason and not (self._shallow and "is not set" in reason):
                 self._report(spec, reason, key)
         placement = self._placement(spec)
         kind, certain = self._kind(spec)
@@ -229,9 +270,12 @@ class Plan:
 
     def _set_up(self, spec: NodeSpec, planned: Planned, quiet: bool) -> bool:
         try:
-            described = planned.set_up()
+            planned.outputs = planned.describe()
             self.nodes[spec.name] = planned
-            planned.outputs = {} if isinstance(planned.node, Sink) else _ports(described, planned.streams)
+            planned.place()
+            params = planned.node.params
+            for change in sorted(planned.placement.changes, key=lambda change: change.at):
+                params = retuned(planned, params, change.set)
         except Exception as error:
             key = error.param if isinstance(error, ParamError) else ""
             if not quiet:

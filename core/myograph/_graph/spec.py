@@ -14,13 +14,21 @@ from myograph._params import Params
 MAX_NODES = 200
 
 
+class Scheduled(Params):
+    """Parameters that change at a time, in seconds."""
+
+    at: float
+    set: dict[str, Any]
+
+
 class Placement(Params):
     """The ``runtime`` key of a node. What is left open, the runtime chooses."""
 
     mailbox: int | None = Field(default=None, ge=1, le=1_000_000)
     overflow: Literal["block", "drop_oldest"] | None = None
     on_error: Literal["stop", "skip", "restart"] = "stop"
-    run_in: Literal["inline", "thread"] | None = None
+    run_in: Literal["inline", "thread", "process"] | None = None
+    changes: tuple[Scheduled, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -44,13 +44,16 @@ class Actor:
         self.in_thread = in_thread
         self.stages: list[Stage] = []
         self.outboxes: list[Mailbox] = []
+        self.between_steps = anyio.Lock(fast_acquire=True)
+        """While a task on the loop holds this, none of the actor's nodes is at work."""
         self._limiter = anyio.CapacityLimiter(1)  # its own, so that it never queues behind the host's threads
 
     async def run(self) -> None:
         while not all(stage.done for stage in self.stages):
             await self._wait_for_work()
             if self.in_thread:
-                await anyio.to_thread.run_sync(self._work, _THREAD_SLICE, limiter=self._limiter)
+                async with self.between_steps:
+                    await anyio.to_thread.run_sync(self._work, _THREAD_SLICE, limiter=self._limiter)
             else:
                 self._work(_SLICE)
                 await anyio.lowlevel.checkpoint()
@@ -127,8 +130,9 @@ class LiveActor(MailActor):
 class ReplayActor(Actor):
     """Reads all sources that can wait, always the one furthest behind, so that none runs ahead of the rest."""
 
-    def __init__(self, stop: Stop, in_thread: bool) -> None:
+    def __init__(self, stop: Stop, in_thread: bool, paced: bool) -> None:
         super().__init__(in_thread)
+        self._paced = paced
         self._stop = stop
         self._sources: list[SourceStage] = []
         self._pending: dict[SourceStage, Sequence[Delivery]] = {}
@@ -156,7 +160,7 @@ class ReplayActor(Actor):
                     sources.remove(stage)
                     stage.finish()
                     continue
-                if stage.source.paced:
+                if self._paced or stage.planned.node.paced:  # type: ignore[attr-defined]
                     pending[stage] = deliveries
                     continue
             elif not stop.requested:

@@ -13,7 +13,7 @@ from anyio.from_thread import BlockingPortal, start_blocking_portal
 from myograph._errors import MyographError
 from myograph._runtime.engine import Engine
 from myograph._runtime.outlets import Receiver
-from myograph._runtime.run import OutputStream, Run, start
+from myograph._runtime.run import OutputStream, Run, running, start
 from myograph._runtime.summary import Summary
 
 
@@ -66,6 +66,14 @@ class BackgroundRun:
         """Say that a ``feed`` node will get no more."""
         self._call(self._run.end, node)
 
+    def set(self, node: str, /, *, at: float | None = None, **params: Any) -> float:
+        """Change some of a node's parameters; see `Run.set`."""
+        return float(self._call(lambda: self._run.set(node, at=at, **params)))
+
+    def mark(self, label: str) -> None:
+        """Add a marker at the next sample; see `Run.mark`."""
+        self._run.mark(label)
+
     def stop(self) -> None:
         """End all sources. What has been read still flows to the sinks and streams."""
         self._run.stop()
@@ -84,10 +92,10 @@ class BackgroundRun:
         """Whether the run has ended and every node is closed."""
         return self._run.done
 
-    def _call(self, method: Callable[..., Any], *arguments: Any) -> None:
+    def _call(self, method: Callable[..., Any], *arguments: Any) -> Any:
         if not self._inside:
-            raise MyographError("the run is over; feed it inside its with block")
-        self._portal.call(method, *arguments)
+            raise MyographError("the run is over; do this inside its with block")
+        return self._portal.call(method, *arguments)
 
 
 @contextlib.contextmanager
@@ -101,9 +109,12 @@ def start_in_background(engine: Engine, outputs: tuple[str, ...]) -> Iterator[Ba
 
 
 def run_to_end(
-    engine: Engine, listeners: Mapping[str, Receiver] = {}, tick: Callable[[], None] = lambda: None
+    engine: Engine,
+    listeners: Mapping[str, Receiver] = {},
+    tick: Callable[[], None] = lambda: None,
+    beside: Callable[[Run], contextlib.AbstractAsyncContextManager[object]] | None = None,
 ) -> Summary:
-    """Run and wait, calling ``tick`` ten times a second.
+    """Run and wait, calling ``tick`` ten times a second. ``beside`` is entered on the loop, round the run.
 
     The loop gets a thread of its own. So this works where a loop is running already, and Ctrl-C lands in the
     waiting thread, never in the middle of a node.
@@ -115,8 +126,12 @@ def run_to_end(
     crashes: list[BaseException] = []
 
     async def main() -> None:
-        engine.connect()
-        await engine.run()
+        if beside is None:
+            engine.connect()
+            await engine.run()
+        else:
+            async with running(engine) as run, beside(run):
+                await run._release_and_wait()
 
     def loop() -> None:
         try:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from time import perf_counter
+from typing import Any
 
 import anyio
 
-from myograph._errors import InputError, RunError
+from myograph._context import Change
+from myograph._errors import InputError, RunError, suggest
 from myograph._graph.plan import Plan
 from myograph._nodes import Sink, Source
 from myograph._params import Length
@@ -22,6 +24,7 @@ from myograph._runtime.stages import NodeStage, Stage
 from myograph._runtime.summary import Summary
 from myograph._streams import EventBatch, Item
 
+_APART = ("thread", "process")  # a thread waits for the worker process
 MAILBOX = 64
 LIVE_MAILBOX = 65_536  # a minute of one-sample chunks at 1000 Hz
 
@@ -37,6 +40,8 @@ class Engine:
         """The actor that owns each node."""
         self.stop = Stop()
         self.finished = False
+        self.paced = False
+        """True to replay every source in real time."""
         self._failure: tuple[str, Exception] | None = None
         self._began: float | None = None
         self._ended: float | None = None
@@ -66,9 +71,33 @@ class Engine:
                 except Exception as error:
                     self._fail(stage.planned.name, error)
                     self.outcome()
+            self._schedule()
         except BaseException:
             self.abandon()
             raise
+
+    def _schedule(self) -> None:
+        """Hand out the changes that the graph declares, and those that a recording brings."""
+        for name, stage in self.stages.items():
+            for declared in stage.planned.placement.changes:
+                self.change(name, declared.set, declared.at)
+        for name, time, values in self.plan.shared.scheduled:
+            try:
+                self.change(name, values, time)
+            except InputError as error:
+                self.sources[0].source.context.warn(
+                    f"a recorded change at {time:g} s is not repeated: {error}"
+                )
+
+    def change(self, name: str, values: Mapping[str, Any], time: float | None) -> Change:
+        stage = self.stages.get(name)
+        if not isinstance(stage, NodeStage):
+            changeable = [name for name, each in self.plan.nodes.items() if getattr(each.node, "tunable", ())]
+            raise InputError(f"there is no node '{name}' that can be changed; {suggest(name, changeable)}")
+        try:
+            return stage.change(values, time)
+        except InputError as error:
+            raise InputError(f"node '{name}': {error}") from error
 
     def abandon(self) -> None:
         """Close whatever is still open."""
@@ -81,7 +110,9 @@ class Engine:
         replayed = [
             stage for stage in self.sources if not (stage.source.live or isinstance(stage.source, Feed))
         ]
-        replay = ReplayActor(self.stop, any(stage.planned.placement.run_in == "thread" for stage in replayed))
+        replay = ReplayActor(
+            self.stop, any(stage.planned.placement.run_in in _APART for stage in replayed), self.paced
+        )
         leaders = [stage for stage in self.sources if not stage.source.accompanies]
         for name, stage in self.stages.items():
             if isinstance(stage, NodeStage):
@@ -158,6 +189,7 @@ class Engine:
             signal_seconds=self.progress()[0],
             stopped=self._cut_short,
             files=tuple(self.plan.shared.files),
+            changes=tuple(self.plan.shared.changes),
             warnings=tuple(self.plan.shared.warnings),
             notes=tuple(dict.fromkeys(notes + [note for stream in streams for note in stream.notes])),
         )
@@ -189,7 +221,7 @@ class Engine:
         """
         planned, placement = stage.planned, stage.planned.placement
         blocking = isinstance(planned.node, Sink) and planned.node.blocking
-        in_thread = placement.run_in == "thread" or (blocking and placement.run_in is None)
+        in_thread = placement.run_in in _APART or (blocking and placement.run_in is None)
         senders = [self.actors[self.plan.output(link.ref)[0]] for link in planned.links]
         wants_mailbox = in_thread or placement.mailbox or placement.overflow
         fused = len(set(senders)) == 1 and not senders[0].in_thread and not wants_mailbox

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import weakref
 from collections import deque
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from functools import partial
 from typing import Any
 
@@ -21,7 +22,7 @@ from myograph._runtime.mailbox import Mailbox
 from myograph._runtime.outlets import as_events
 from myograph._runtime.sources import SourceStage
 from myograph._runtime.summary import Summary
-from myograph._streams import Chunk, Event, EventBatch, Signal
+from myograph._streams import Chunk, Event, EventBatch, Events, Signal
 
 _STREAM_MAILBOX = 4096
 _PATIENCE = 2.0  # seconds that a push waits before it looks for a deadlock
@@ -120,7 +121,7 @@ class Run:
             raise MyographError(f"the run is over; open '{output}' inside its with block")
         sources = [stage.source for stage in self._engine.sources]
         live = any(source.live or source.paced or isinstance(source, Feed) for source in sources)
-        if self._engine.outlet(output).sent and not live:
+        if self._engine.outlet(output).sent and not (live or self._engine.paced):
             raise MyographError(
                 f"'{output}' has been flowing already; to get all of it, name it when you start: "
                 f"graph.start({output!r}) or graph.background({output!r})"
@@ -168,15 +169,74 @@ class Run:
         self._ended_feeds.add(node)
         self._engine.end_feed(node)
 
+    async def set(self, node: str, /, *, at: float | None = None, **params: Any) -> float:
+        """Change some of a node's `tunable` parameters, and return the time from which the new values hold.
+
+        That is the node's next sample, or the first at or after ``at``. A ``record`` node stores the change, and
+        a replay of its file through the same graph repeats it.
+        """
+        actor = self._engine.actors.get(node)
+        async with actor.between_steps if actor else contextlib.nullcontext():
+            return self._engine.change(node, params, at).time
+
+    def mark(self, label: str) -> None:
+        """Add a marker at the next sample. It comes out of the port ``events`` of the first source that has one."""
+        marked = [
+            stage for stage in self._engine.sources if isinstance(stage.planned.outputs.get("events"), Events)
+        ]
+        if not marked or marked[0].done:
+            raise InputError("no running source has an output 'events' to put a marker on")
+        marked[0].marks.append(str(label))
+
+    def listen(self, output: str, listener: Callable[[Any], None]) -> Callable[[], None]:
+        """Have each chunk or `EventBatch` of an output handed to a function, and None at its end.
+
+        The function is called in the middle of the graph's work, from any thread, so it must be quick and never
+        wait. One that raises is logged and dropped. Call what this returns to stop listening.
+        """
+        outlet = self._engine.outlet(output)
+
+        def guarded(item: Any) -> None:
+            try:
+                listener(item)
+            except Exception:
+                stop_listening()
+                logging.getLogger("myograph").exception("a listener to '%s' failed and was dropped", output)
+
+        def stop_listening() -> None:
+            outlet.receivers = [each for each in outlet.receivers if each is not guarded]
+
+        outlet.receivers = [*outlet.receivers, guarded]
+        return stop_listening
+
+    @property
+    def outputs(self) -> dict[str, Signal | Events]:
+        """The description of each output, named as by `Graph.check`."""
+        return self._engine.plan.outputs()
+
+    @property
+    def graph(self) -> dict[str, Any]:
+        """The graph as plain data in the form of a graph file, with the parameters as they are now."""
+        return self._engine.plan.shared.graph()
+
+    @property
+    def tunable(self) -> dict[str, tuple[str, ...]]:
+        """For each node that has any, the parameters that `set` may change."""
+        nodes = self._engine.plan.nodes.items()
+        return {name: names for name, planned in nodes if (names := getattr(planned.node, "tunable", ()))}
+
     def stop(self) -> None:
         """End all sources. What has been read still flows to the sinks and streams."""
         self._engine.stop.request()
 
     async def wait(self) -> Summary:
         """Wait for the end of the run. Raises if a node failed."""
+        await self._release_and_wait()
+        return self._engine.outcome()
+
+    async def _release_and_wait(self) -> None:
         self._release()
         await self._done.wait()
-        return self._engine.outcome()
 
     @property
     def summary(self) -> Summary:
@@ -244,6 +304,13 @@ def _as_given_by_a_source(stage: SourceStage, data: Any, index: int | None) -> A
 async def start(engine: Engine, outputs: tuple[str, ...]) -> AsyncIterator[Run]:
     with anyio.CancelScope(shield=True):
         await anyio.to_thread.run_sync(engine.open, outputs)
+    async with running(engine, outputs) as run:
+        yield run
+
+
+@contextlib.asynccontextmanager
+async def running(engine: Engine, outputs: tuple[str, ...] = ()) -> AsyncIterator[Run]:
+    """Run an engine that has been opened."""
     engine.connect()
     run = Run(engine, outputs)
     raised: BaseException | None = None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections import deque
 from collections.abc import Iterator
 from time import perf_counter
 from typing import Any
@@ -16,7 +17,7 @@ from myograph._nodes import Source
 from myograph._params import Length
 from myograph._runtime.outlets import EventOutlet, SignalOutlet, as_events, by_port
 from myograph._runtime.stages import MAX_RESTARTS, Delivery, OnFailure, Stage
-from myograph._streams import Chunk, EventBatch
+from myograph._streams import Chunk, Event, EventBatch
 
 _EXHAUSTED = object()
 
@@ -39,6 +40,8 @@ class SourceStage(Stage):
             port: max(1, round(self.limit * outlet.stream.rate)) if limit else math.inf
             for port, outlet in self._signals.items()
         }
+        self.marks: deque[str] = deque()
+        """Labels that are to come out of the port ``events``, at the next sample."""
         self._own_index = dict.fromkeys(self._signals, 0)
         self._shift = 0.0
         self._items: Iterator[Any] | None = None
@@ -75,6 +78,8 @@ class SourceStage(Stage):
     def number(self, item: Any) -> list[Delivery]:
         """Turn what the source gave into checked chunks and batches, events first."""
         given = by_port(item, self.outlets) if isinstance(item, dict) else {self._first_port: item}
+        if self.marks:
+            given = {**given, "events": self._with_marks(given.get("events"))}
         deliveries: list[Delivery] = []
         for port, signal in self._signals.items():
             value = given.get(port)
@@ -94,6 +99,11 @@ class SourceStage(Stage):
         with contextlib.suppress(Exception):  # a generator that is stuck in its thread cannot be closed
             getattr(self._items, "close", lambda: None)()
         super().close()
+
+    def _with_marks(self, value: Any) -> Any:
+        time = max(self.reached, self._events["events"].until) - self._shift
+        events = [*as_events(value), *(Event(time, self.marks.popleft()) for _ in range(len(self.marks)))]
+        return EventBatch(events, value.until) if isinstance(value, EventBatch) else events
 
     def _chunk(self, port: str, outlet: SignalOutlet, value: Any) -> Chunk | None:
         signal = outlet.stream

@@ -5,19 +5,21 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from time import perf_counter
 from typing import Any, TypeAlias
 
-from myograph._errors import explain
+from myograph._context import Change
+from myograph._errors import InputError, WorkerDied, explain
 from myograph._graph.plan import Planned
 from myograph._graph.wiring import arguments
 from myograph._nodes import Sink, Source, Transform
-from myograph._runtime.align import Aligner
+from myograph._runtime.align import Aligner, aligned_streams
 from myograph._runtime.outlets import EventOutlet, Outlet, Receiver, SignalOutlet, by_port, make_outlets
 from myograph._runtime.summary import NodeSummary
-from myograph._streams import Chunk, Item, Signal
+from myograph._runtime.tuning import index_at, retuned, split
+from myograph._streams import Chunk, Item, Signal, Stream
 from myograph._windows import Windowed
 
 OnFailure: TypeAlias = Callable[[str, Exception], None]
@@ -94,6 +96,7 @@ class NodeStage(Stage):
         self._failures = 0
         self._failed_at = -1
         self._steps = 0
+        self._due: list[Change] = []
         outlets = list(self.outlets.values())
         self._only = outlets[0] if len(outlets) == 1 and isinstance(outlets[0], SignalOutlet) else None
 
@@ -103,6 +106,44 @@ class NodeStage(Stage):
         if isinstance(node, Transform):
             node.reset()
         self._call = node.process if isinstance(node, Transform) else node.write  # type: ignore[attr-defined]
+
+    def change(self, values: Mapping[str, Any], time: float | None) -> Change:
+        """Check a change, and have it made at ``time`` or else at the next sample. Call it between steps."""
+        clock = self._clock()
+        if not isinstance(clock, Signal) or self.done:
+            raise InputError("only a node that is running on a signal can be changed")
+        index = self._expected[self._lead]
+        if time is not None and index_at(clock, time) < index and self._steps:
+            raise InputError(
+                f"it has come to {clock.start + index / clock.rate:g} s already, which is past {time:g} s"
+            )
+        change = Change(
+            self.planned.name, clock.start + index / clock.rate if time is None else time, dict(values)
+        )
+        due, params = sorted([*self._due, change], key=lambda each: each.time), self.planned.node.params
+        for each in due:
+            params = retuned(self.planned, params, each.params)
+        self._due = due
+        return change
+
+    def _clock(self) -> Stream:
+        streams = self.planned.streams
+        return (aligned_streams(streams) if self._aligner else streams)[self._lead]
+
+    def _retune(self, index: int) -> None:
+        while self._due and not self.done:
+            clock, node = self._clock(), self.planned.node
+            if not isinstance(clock, Signal) or index_at(clock, self._due[0].time) > index:
+                return
+            change = self._due.pop(0)
+            assert isinstance(node, Transform)
+            try:
+                node.params = retuned(self.planned, node.params, change.params)
+                node.retune()
+            except Exception as error:
+                self._stop(error)
+            stored = node.params.model_dump(mode="json", include=set(change.params))
+            node.context._shared.changes.append(change._replace(params=stored))
 
     def receiver(self, position: int) -> Receiver:
         """The function that takes what arrives on one of the node's links."""
@@ -116,7 +157,7 @@ class NodeStage(Stage):
 
     def _receive_chunk(self, chunk: Chunk | None) -> None:
         """The path of most chunks: one signal in, at most one out. It is `_receive` with the choices made."""
-        if chunk is None or self.done or chunk.index != self._expected[0]:
+        if chunk is None or self.done or self._due or chunk.index != self._expected[0]:
             return self._receive(0, chunk)
         size, counts, outlet = len(chunk.data), self.counts, self._only
         self._expected[0] += size
@@ -196,11 +237,18 @@ class NodeStage(Stage):
     def _step(self, items: list[Item], position: int, lead: Item) -> None:
         node, links = self.planned.node, self.planned.links
         if isinstance(lead, Chunk):
+            self._retune(self._expected[position])
             if missing := lead.index - self._expected[position]:
                 self.counts.gaps += 1
                 self.counts.lost += missing
                 self._flush(then_reset=True)
-            self._expected[position] = lead.stop
+            self._expected[position] = lead.index
+            self._retune(lead.index)
+            if self._due and (index := index_at(lead.signal, self._due[0].time)) < lead.stop:
+                for part in split(items, lead, index):
+                    self._step(part, position, part[position])
+                return
+            node, self._expected[position] = self.planned.node, lead.stop
             reached = lead.signal.start + lead.stop / lead.signal.rate
         elif isinstance(node, Sink) and not any(items):
             return
@@ -250,6 +298,8 @@ class NodeStage(Stage):
     def _failed(self, error: Exception) -> None:
         """Apply ``on_error``. What the node was given is lost, so the nodes behind it see a gap."""
         policy, node = self.planned.placement.on_error, self.planned.node
+        if policy == "skip" and isinstance(error, WorkerDied):
+            policy = "restart"
         self._failures = self._failures + 1 if self._steps - self._failed_at <= 1 else 1
         self._failed_at = self._steps
         if policy == "stop" or (policy == "restart" and self._failures > MAX_RESTARTS):

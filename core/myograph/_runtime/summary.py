@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 
 @dataclass(slots=True)
@@ -40,6 +42,7 @@ class Summary:
         signal_seconds: How much signal the sources have delivered.
         stopped: Whether it was stopped before the end of its input.
         files: The files that it wrote.
+        changes: The changes of parameters that took effect, each as ``(node, time, params)``.
         warnings: What nodes warned of.
         notes: Caveats on the results, such as that the signals were simulated.
     """
@@ -49,6 +52,7 @@ class Summary:
     signal_seconds: float
     stopped: bool
     files: tuple[Path, ...]
+    changes: tuple[tuple[str, float, Mapping[str, Any]], ...]
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -66,6 +70,8 @@ class Summary:
         ]
         for name, node in self.nodes.items():
             lines += [f"{name}: {what}: {number:,}" for what, number in node.counts.items()]
+        for name, time, params in self.changes:
+            lines.append(f"{name}: changed {{at: {round(time, 9)}, set: {json.dumps(params)}}}")
         ending = "Stopped after" if self.stopped else "Ran"
         lines.append(f"{ending} {self.signal_seconds:,.2f} s of signal in {self.seconds:,.2f} s.")
         return "\n".join(

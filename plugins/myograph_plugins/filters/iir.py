@@ -29,11 +29,15 @@ class _Iir(myograph.Transform):
         raise NotImplementedError
 
     def setup(self, signal: Signal) -> Signal:
-        self._sections, self._shape = self._design(signal.rate), signal.shape
+        self._signal = signal
+        self._design(signal.rate)
         return signal
 
     def open(self) -> None:
-        self._filter = SectionFilter(self._sections, self._shape)
+        self._filter = SectionFilter(self._design(self._signal.rate), self._signal.shape)
+
+    def retune(self) -> None:
+        self.open()  # the old state means nothing to other sections; settling anew gives no step
 
     def reset(self) -> None:
         self._filter.reset()
@@ -60,6 +64,7 @@ class Bandpass(_Iir):
         design: Design = "butter"
         """Butterworth has the flattest pass band; Bessel best keeps the shape of a wave."""
 
+    tunable = ("low", "high")
     examples = [{"low": 20, "high": 450}, {"low": 30, "high": 300, "order": 3, "design": "bessel"}]
 
     def _design(self, rate: float) -> FloatArray:
@@ -87,6 +92,7 @@ class Highpass(_Iir):
     class Params(_OneEdge):
         pass
 
+    tunable = ("cutoff",)
     examples = [{"cutoff": 20}, {"cutoff": 10, "order": 3, "design": "bessel"}]
 
     def _design(self, rate: float) -> FloatArray:
@@ -104,6 +110,7 @@ class Lowpass(_Iir):
     class Params(_OneEdge):
         pass
 
+    tunable = ("cutoff",)
     examples = [{"cutoff": 100}, {"cutoff": 40, "order": 3, "design": "bessel"}]
 
     def _design(self, rate: float) -> FloatArray:
@@ -126,6 +133,7 @@ class Notch(_Iir):
         harmonics: int = Field(1, ge=1, le=200)
         """How many multiples to remove, 1 being the frequency alone; any at or above half the rate are left out."""
 
+    tunable = ("frequency", "quality")
     examples = [{"frequency": 50}, {"frequency": 60, "quality": 40, "harmonics": 5}]
 
     def _design(self, rate: float) -> FloatArray:
@@ -149,6 +157,7 @@ class Envelope(_Iir):
         design: Design = "butter"
         """Butterworth has the flattest pass band; Bessel hardly overshoots."""
 
+    tunable = ("cutoff",)
     examples = [{}, {"cutoff": 10, "order": 4, "design": "bessel"}]
 
     def _design(self, rate: float) -> FloatArray:

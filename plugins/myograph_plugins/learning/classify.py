@@ -86,6 +86,7 @@ class Classify(Examining):
     features count as average. The vote starts afresh after a gap.
     """
 
+    tunable = ("min_confidence",)
     examples = [{"model": "wrist.model"}]
 
     def setup(self, signal: Signal, quality: Signal | None = None, context: object = None) -> Events:

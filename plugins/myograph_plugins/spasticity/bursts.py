@@ -61,15 +61,18 @@ class _Detector:
         self._rectifier, self._kernels = rectifier, _kernels
         self._window, self._fits = (Smoother(taps, channels) for taps in _shape(params, rate))
         self._delay = self._early = self._window.delay + self._fits.delay + lag
-        upper = _UPPER
-        if params.upper and params.lower:
-            rectifier.fixed = np.full(channels, params.lower / (1 + _LOWER))
-            upper = params.upper / params.lower * (1 + _LOWER) - 1
-        longest = params.longest.samples(rate)
-        self._settings = float(rate), upper, _LOWER, params.masking, longest, 2 * self._delay
+        self.tune(params, rate, channels)
         self._state = np.zeros((channels, _kernels.BURST_FIELDS))
         self._edges = np.zeros((channels, 2, max(1, round(_EDGE * rate))))
         self.position = 0
+
+    def tune(self, params: _Params, rate: float, channels: int) -> None:
+        upper = _UPPER
+        if params.upper and params.lower:
+            self._rectifier.fixed = np.full(channels, params.lower / (1 + _LOWER))
+            upper = params.upper / params.lower * (1 + _LOWER) - 1
+        longest = params.longest.samples(rate)
+        self._settings = float(rate), upper, _LOWER, params.masking, longest, 2 * self._delay
 
     def push(self, samples: FloatArray, raw: FloatArray | None = None) -> tuple[FloatArray, FloatArray]:
         return self._follow(*self._rectifier(samples, raw))
@@ -156,6 +159,7 @@ class Bursts(AgainstNoise):
         pass
 
     examples = [{}, {"upper": 0.3, "lower": 0.1, "smoothing": "30ms", "longest": "100ms"}]
+    tunable = ("upper", "lower", "masking")
     _teager: ClassVar[bool] = False
 
     def setup(self, signal: Signal, raw: Signal | None = None) -> dict[str, Events | Signal]:
@@ -182,6 +186,11 @@ class Bursts(AgainstNoise):
         )
         self._origin: int | None = None
         self._waiting: list[list[float]] = []
+
+    def retune(self) -> None:
+        if not (self.params.upper or self.params.calibration):
+            self._rectifier.fixed = None
+        self._detector.tune(self.params, self._signal.rate, len(self._signal.channels))
 
     def process(self, chunk: Chunk, raw: Chunk | None = None) -> dict[str, Any] | None:
         if self._origin is None and not len(chunk):

@@ -24,13 +24,13 @@ class _Switch:
     def __init__(self, columns: int, upper: float, lower: float, needed: int) -> None:
         from myograph_plugins.spectra._kernels import run_hysteresis
 
-        self._run, self._limits = run_hysteresis, (float(upper), lower, int(needed))
+        self._run, self.limits = run_hysteresis, (float(upper), lower, int(needed))
         self._state, self.waited = np.zeros(columns, np.bool_), np.zeros(columns, np.int64)
         self(rows(np.empty((0, columns))))
 
     def __call__(self, samples: FloatArray) -> NDArray[np.int8]:
         switches = np.zeros(samples.shape, np.int8)
-        self._run(*self._limits, self._state, self.waited, samples, switches)
+        self._run(*self.limits, self._state, self.waited, samples, switches)
         return switches
 
 
@@ -68,6 +68,7 @@ class Threshold(myograph.Transform):
         labels: Names = Field(("on", "off"), min_length=2, max_length=2)
         """The labels of the events, for turning on and for turning off."""
 
+    tunable = ("upper", "lower")
     examples = [
         {"upper": 2, "lower": -1},
         {"upper": 0.5, "lower": 0, "duration": "2ms", "labels": ["up", "down"]},
@@ -84,6 +85,10 @@ class Threshold(myograph.Transform):
     def open(self) -> None:
         needed = self.params.duration.samples(self._signal.rate) if self.params.duration else 1
         self._switch = _Switch(len(self._names), self.params.upper, self._lower, needed)
+
+    def retune(self) -> None:
+        upper, needed = self.params.upper, self._switch.limits[2]
+        self._switch.limits = upper, _lower(upper, self.params.lower), needed
 
     def reset(self) -> None:
         self._switch.waited.fill(0)
