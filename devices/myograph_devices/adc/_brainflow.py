@@ -33,6 +33,7 @@ _OTHERS = ("accel", "gyro", "magnetometer", "analog", "eda", "ppg", "temperature
 _DONGLES = {(0x0403, 0x6015): "cyton", (0x2458, 0x0001): "ganglion"}
 _MAX_BUFFER = 10_000_000
 _POLL_SECONDS = 0.01
+_AS_WRITTEN = "use the file as BrainFlow wrote it, or read it with the file node"
 _REMEDIES = {
     "UNABLE_TO_OPEN_PORT_ERROR": "check the port, your permission to use it, and that no other program has it",
     "INVALID_ARGUMENTS_ERROR": "give the port or address that BrainFlow's list of boards asks for",
@@ -179,24 +180,28 @@ class BrainFlow(Backend):
         width, last = self._layout["num_rows"], None
         try:
             with path.open("rb") as file:
-                while line := file.readline(8192):
+                for number, line in enumerate(iter(lambda: file.readline(8192), b""), 1):
                     cells = line.rstrip(b"\n").rstrip(b"\t,").split(b"\t" if b"\t" in line else b",")
                     if len(cells) != width:
                         continue  # as BrainFlow does
-                    last = cells
-                    with contextlib.suppress(ValueError):
-                        if marker := float(cells[self._layout["marker_channel"]]):
-                            self._recorded_markers[tuple(float(cells[i]) for i in self._clocks)] = marker
+                    try:
+                        last = [float(cell) for cell in cells]
+                    except ValueError as error:  # BrainFlow would silently repeat the value before it
+                        raise myograph.ParamError(
+                            "path",
+                            f"{path}:{number}: holds something other than plain numbers; {_AS_WRITTEN}",
+                        ) from error
+                    if marker := last[self._layout["marker_channel"]]:
+                        self._recorded_markers[tuple(last[i] for i in self._clocks)] = marker
         except OSError as error:
             raise myograph.ParamError("path", f"{path}: {error.strerror}; check the path") from error
-        with contextlib.suppress(ValueError):
-            if last:
-                return np.array([float(cell) for cell in last])
-        raise myograph.ParamError(
-            "path",
-            f"{path}: a BrainFlow file from '{self._name}' has {width} numbers a line, and this does not; "
-            "set device to the board that recorded it, or read it with the file node",
-        )
+        if last is None:
+            raise myograph.ParamError(
+                "path",
+                f"{path}: no line has the {width} numbers of a '{self._name}'; "
+                f"set device to the board that recorded it, {_AS_WRITTEN}",
+            )
+        return np.array(last)
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:

@@ -99,7 +99,9 @@ def test_late_delivery_is_not_a_loss():
 
 def test_mistakes_get_a_remedy(brainflow, tmp_path):
     cyton_file(tmp_path / "a.csv", np.arange(30))
+    (tmp_path / "resaved.csv").write_bytes(b"\xef\xbb\xbf" + (tmp_path / "a.csv").read_bytes())
     for params, remedy in [
+        ({"device": "cyton", "path": tmp_path / "resaved.csv"}, "resaved.csv:1: holds something other"),
         ({"device": "cytom"}, "did you mean 'cyton'"),
         ({"rate": 1000}, "samples at 250 Hz"),
         ({"path": tmp_path / "a.csv"}, "set device to the board that recorded it"),
