@@ -115,8 +115,11 @@ class Timeline:
             at = sum(len(batch) for _, batch in self._held[: last + 1])
         if self._wrap and not self._unplugged:
             turns = max(0, round((missing + self._guessed) / self._wrap))
-            missing = turns * self._wrap - self._guessed
+            by_counter = turns * self._wrap - self._guessed
             jumps = [(i.count, -n) for n, i in enumerate(items) if isinstance(i, Lost) and not i.label]
+            # A jump that no number of turns can square with the clock means that the counter was reset.
+            if not (jumps and missing - by_counter > _PAUSE * self._pace):
+                missing = by_counter
             if jumps:
                 at = -max(jumps)[1]
                 missing += max(jumps)[0]
@@ -127,9 +130,12 @@ class Timeline:
             missing = 0
         elif self._outage and not self._stalled:
             label = self._outage[0]
-        elif label == "overrun" and samples_in(items[at : at + 1]):
-            missing += 1
-            del items[at]  # it is spliced from the bytes on both sides of the hole
+        elif label == "overrun":
+            # Samples near the hole may lie on either side of it, and one is spliced from both.
+            margin = math.ceil(_JITTER / 4 * self._pace) + 2
+            at, end = max(0, at - margin), at + margin
+            missing += length_of(items[at:end])
+            items[at:end] = [item for item in items[at:end] if isinstance(item, Mark)]
         now = self._held[-1][0]
         self._place(items[:at], now)
         self._lose(missing, label)

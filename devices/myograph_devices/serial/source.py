@@ -147,10 +147,10 @@ class Serial(myograph.Source):
         except myograph.InputError as error:
             raise myograph.ParamError("channels", f"{self._name}: {error}") from error
         names = [str(name) for name in params.names or (sent.channels[at] for at in self._kept)]
-        if len(names) != len(self._kept):
+        if not len(set(names)) == len(names) == len(self._kept):
             raise myograph.ParamError(
                 "names",
-                f"{len(names)} names for {len(self._kept)} channels; give one each, or pick with channels",
+                f"names must give a different name to each of the {len(self._kept)} channels that are kept",
             )
         return myograph.Signal(rate, names, self._calibrate(decoder), notes=notes)
 
