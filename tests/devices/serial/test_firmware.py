@@ -231,20 +231,21 @@ def test_leads_off_pins_are_ignored_unless_asked_for(bench):
 
 
 @pytest.mark.parametrize(
-    ("settings", "message"),
+    ("settings", "messages"),
     [
-        ({"CHANNELS": 7}, "CHANNELS must be from 1 to 6"),
-        ({"RATE": 3000}, "RATE must divide the clock"),
-        ({"BAUD": 115200}, "BAUD must be exact"),
-        ({"CHANNELS": 6, "RATE": 2500}, "serial line is too slow"),
-        ({"CHANNELS": 6, "RATE": 5000}, "ADC is too slow"),
-        ({"RATE": 8000}, "CPU is too slow"),
+        (
+            {"CHANNELS": 7, "RATE": 300, "BAUD": 115200},
+            ["CHANNELS must be", "RATE must divide", "BAUD must be"],
+        ),
+        ({"CHANNELS": 6, "RATE": 2500}, ["line is too slow"]),
+        ({"CHANNELS": 6, "RATE": 5000}, ["ADC is too slow", "line is too slow", "CPU is too slow"]),
     ],
 )
-def test_settings_that_do_not_fit_do_not_compile(bench, settings, message):
+def test_settings_that_do_not_fit_do_not_compile(bench, settings, messages):
     made = bench.make(**settings)
     assert made.returncode != 0
-    assert any("static assertion failed" in line and message in line for line in made.stderr.splitlines())
+    failures = [line for line in made.stderr.splitlines() if "static assertion failed" in line]
+    assert all(message in failure for message, failure in zip(messages, failures, strict=True))
 
 
 def test_building_leaves_nothing_among_the_sources(bench):
