@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from myograph_devices.serial._ports import open_port
 from myograph_devices.serial.protocols import Decoded, Lost, Mark, Protocol
 
-_PAUSE = 0.004  # between reads, so that a fast board does not cost one wake-up a byte
+_PAUSE = 0.008  # between reads, so that a fast board does not cost one wake-up a byte
 _MOST = 1 << 16
 _REMEMBERED = 1 << 14
 

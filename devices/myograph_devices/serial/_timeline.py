@@ -131,9 +131,9 @@ class Timeline:
         elif self._outage and not self._stalled:
             label = self._outage[0]
         elif label == "overrun":
-            # Samples near the hole may lie on either side of it, and one is spliced from both.
-            margin = math.ceil(_JITTER / 4 * self._pace) + 2
-            at, end = max(0, at - margin), at + margin
+            # Fresh samples join the backlog while it is read, so those near the hole may lie on either side of it.
+            margin = math.ceil((self._held[last][0] - self._held[0][0] + _JITTER) * self._pace) + 2
+            at, end = max(0, at - margin), at + math.ceil(_JITTER / 4 * self._pace) + 2
             missing += length_of(items[at:end])
             items[at:end] = [item for item in items[at:end] if isinstance(item, Mark)]
         now = self._held[-1][0]

@@ -51,7 +51,7 @@ def test_overflow_is_a_gap_behind_the_backlog(wrap):
     _, samples, (event,), _ = play(flow(0, 2000) + backlog + fresh, wrap)
     assert list(samples) == list(samples.values())
     assert (event.label, len(samples)) == ("overrun", 12_500 - round(event.duration * 1000))
-    assert (event.time, event.duration) == pytest.approx((2.4, 9.6), abs=1e-9 if wrap else 0.06)
+    assert (event.time, event.duration) == pytest.approx((2.4, 9.6), abs=1e-9 if wrap else 0.15)
 
 
 def test_end_of_a_backlog_that_comes_with_fresh_samples_is_not_misplaced():
@@ -59,7 +59,14 @@ def test_end_of_a_backlog_that_comes_with_fresh_samples_is_not_misplaced():
     mixed = [(12_010, [[n] for n in [*range(2386, 2400), *range(12_000, 12_010)]])]
     samples = play(flow(0, 2000) + backlog + mixed + flow(12_010, 12_500))[1]
     assert list(samples) == list(samples.values())
-    assert len(samples) > 2800
+    assert len(samples) > 2700
+
+
+def test_fresh_samples_that_come_with_the_backlog_are_not_misplaced():
+    mixed = [(12_040, [[n] for n in [*range(2000, 2400), *range(12_000, 12_040)]])]
+    samples = play(flow(0, 2000) + mixed + flow(12_040, 12_500))[1]
+    assert list(samples) == list(samples.values())
+    assert len(samples) > 2700
 
 
 def test_long_unplugging_is_tiled_with_events():
