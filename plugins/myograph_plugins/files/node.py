@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 import myograph
@@ -26,7 +27,7 @@ class File(myograph.Source):
     the label column; a label holds until the next. ``events`` has the file's own markers.
 
     A jump in the file's time column is a gap, and an empty cell is NaN. A damaged file is replayed up to the
-    damage, and then the run fails and names the place.
+    damage, and then the run fails and names the place; with ``partial`` it ends there with a warning.
     """
 
     class Params(myograph.Params):
@@ -52,6 +53,12 @@ class File(myograph.Source):
         """The reader to use, such as text, npy or edf. By default the one that recognises the file."""
         encoding: str | None = None
         """The encoding of text in the file, such as cp1250. By default it is guessed."""
+        options: dict[str, Any] = Field(default_factory=dict)
+        """Settings that only one format has, such as the sheet of a workbook."""
+        partial: bool = False
+        """Whether to accept the sound part of a damaged file, with a warning that names the place."""
+        changes: bool = True
+        """Whether to repeat the changes of parameters that were made while the file was recorded."""
 
     params: Params
     examples = [{"path": "walk.csv", "rate": 1000}]
@@ -70,6 +77,11 @@ class File(myograph.Source):
             "labels": myograph.Events(),
             "events": myograph.Events(durations=True),
         }
+
+    def open(self) -> None:
+        if self.params.changes:
+            for node, time, params in self._reader.changes():
+                self.context.schedule(node, time, params)
 
     def read(self) -> Iterator[Any]:
         signal = self._signal
@@ -91,7 +103,7 @@ class File(myograph.Source):
     def _blocks(self) -> Iterator[tuple[myograph.FloatArray, int, deque[myograph.Event]]]:
         """The reader's blocks, cut down to the wanted channels, each with its index and changes of label."""
         index, current = 0, None
-        for block in self._reader.blocks(self._name):
+        for block in self._sound_blocks():
             block = block if isinstance(block, Block) else Block(block, index)
             data = np.asarray(block.data)
             data = data[:, None] if data.ndim == 1 else data
@@ -107,6 +119,19 @@ class File(myograph.Source):
             index = block.index + len(data)
             yield myograph.Chunk(data, block.index).data, block.index, labels
 
+    def _sound_blocks(self) -> Iterator[ArrayLike | Block]:
+        sound = False
+        try:
+            for block in self._reader.blocks(self._name):
+                sound = True
+                yield block
+        except myograph.InputError as error:
+            if not sound:
+                raise
+            if not self.params.partial:
+                raise myograph.InputError(f"{error}. Set partial=true to read the sound part") from error
+            self.context.warn(f"{error}. Only the part before this is read")
+
     def _open_reader(self) -> Reader:
         params, plugins = self.params, self.context.plugins
         kind: type[Reader]
@@ -121,7 +146,21 @@ class File(myograph.Source):
         label = params.label_column
         if isinstance(label, str):
             label = int(label) if label.strip().isdecimal() else label.strip() or None
-        return kind(params.path, self.context.warn, params.rate, label, params.encoding)
+        for key in params.options:
+            if key not in kind.option_keys:
+                remedy = myograph.suggest(key, kind.option_keys) if kind.option_keys else "it takes none"
+                raise myograph.ParamError(
+                    "options", f"{params.path}: this format has no option '{key}'; {remedy}"
+                )
+        return kind(
+            params.path,
+            self.context.warn,
+            params.rate,
+            label,
+            params.encoding,
+            params.options,
+            params.partial,
+        )
 
     def _choose_stream(self, streams: dict[str, Stream]) -> str:
         path, wanted = self.params.path, self.params.stream

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -60,6 +60,9 @@ class Reader:
         rate: The rate that the user gave, if any. See `settle_rate`.
         label_column: The label column that the user named, if any.
         encoding: The text encoding that the user named, if any.
+        options: The settings that only this format has. Their keys are among `option_keys`.
+        partial: Whether the user accepts the sound part of a damaged file. The ``file`` node sees to that
+            for an error from `blocks`, so few readers need to look.
     """
 
     path: Path
@@ -67,6 +70,11 @@ class Reader:
     rate: float | None = None
     label_column: int | str | None = None
     encoding: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    partial: bool = False
+
+    option_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys that `options` may have. The ``file`` node refuses others."""
 
     suffixes: ClassVar[tuple[str, ...]] = ()
     """The endings of this format's file names, in lower case, such as ``.edf``."""
@@ -92,6 +100,10 @@ class Reader:
 
     def events(self, stream: str) -> Iterable[myograph.Event]:
         """The file's markers, in any order, on the clock of that signal."""
+        return ()
+
+    def changes(self) -> Iterable[tuple[str, float, Mapping[str, Any]]]:
+        """The changes of parameters made while the file was recorded, each as ``(node, time, params)``."""
         return ()
 
     def settle_rate(self, own: float | None = None) -> float:

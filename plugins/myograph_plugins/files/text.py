@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import itertools
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
@@ -16,7 +19,7 @@ from myograph_plugins.files._lines import MAX_LINE, count_lines, is_text, open_t
 from myograph_plugins.files._rows import RowParser, Rows, sample_lines
 from myograph_plugins.files.reader import Block, Reader, Stream, distinct
 
-__all__ = ["TextReader"]
+__all__ = ["TextReader", "reader_of_rows"]
 
 _HEAD = 1 << 18
 _HEAD_ROWS = 4000
@@ -30,13 +33,15 @@ class TextReader(Reader):
     """A table with a row for each sample. A dialect overrides `recognises` and amends `_find_layout`."""
 
     fallback = True
+    _content: bytes | None = None
+    """UTF-8 text to read in place of the file."""
 
     @classmethod
     def recognises(cls, path: Path, head: bytes) -> bool:
         return is_text(head)
 
     def streams(self) -> dict[str, Stream]:
-        with open_text(self.path, self.encoding) as file:
+        with self._open() as file:
             head = read_lines(file, _HEAD, self.path, 1)
             stored = len(head.encode(file.encoding, "replace"))
         lines = head.lstrip("\ufeff").rstrip("\x1a").split("\n")
@@ -56,14 +61,14 @@ class TextReader(Reader):
             [heading.unit for heading in headings],
             start=columns.timing.start if columns.timing else 0.0,
         )
-        samples = round((len(lines) - layout.skip - (not lines[-1])) * self.path.stat().st_size / stored)
+        samples = round((len(lines) - layout.skip - (not lines[-1])) * self._size() / stored)
         return {"signal": Stream(signal, samples, labelled=True)}
 
     def blocks(self, stream: str) -> Iterator[Block]:
         parser = RowParser(self.path, self._layout, self._columns, self.warn)
         follower = _Follower(self, self._columns.timing)
         line = self._layout.skip + 1
-        with open_text(self.path, self.encoding) as file:
+        with self._open() as file:
             for _ in range(self._layout.skip):
                 file.readline()
             while text := read_lines(file, _BLOCK, self.path, line):
@@ -77,6 +82,14 @@ class TextReader(Reader):
                 if rows.fault:
                     raise myograph.InputError(rows.fault)
                 line += count_lines(text)
+
+    def _open(self) -> TextIO:
+        if self._content is None:
+            return open_text(self.path, self.encoding)
+        return io.TextIOWrapper(io.BytesIO(self._content), "utf-8")
+
+    def _size(self) -> int:
+        return self.path.stat().st_size if self._content is None else len(self._content)
 
     def _find_layout(self, lines: list[str]) -> Layout:
         return find_layout(lines, self.path, self.warn)
@@ -99,6 +112,21 @@ class TextReader(Reader):
                 f"{self.path}: the title says {stated:g} Hz, but the times give {timing.rate:g} Hz, which counts"
             )
         return timing.rate
+
+
+def reader_of_rows(owner: Reader, rows: Iterable[Sequence[str]]) -> Reader:
+    """A reader for rows of cells that ``owner`` took from its file, such as a sheet. They are held in memory.
+
+    Messages name the owner's file, with rows counted from 1 as its lines.
+    """
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
+        [" ".join(cell.splitlines()) for cell in row] for row in rows
+    )
+    content = text.getvalue().encode(errors="replace")
+    reader = TextReader(owner.path, owner.warn, owner.rate, owner.label_column, partial=owner.partial)
+    reader._content = content
+    return reader
 
 
 class _Follower:
