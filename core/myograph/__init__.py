@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from myograph._params import Params as Params
     from myograph._params import Rate as Rate
     from myograph._plugins import Plugins as Plugins
+    from myograph._read import read as read
     from myograph._result import Result as Result
     from myograph._runtime.background import BackgroundRun as BackgroundRun
     from myograph._runtime.run import Run as Run
@@ -59,6 +60,7 @@ _EXPORTS = {
     "_nodes": ["Node", "Port", "Sink", "Source", "Transform"],
     "_params": ["Channels", "Frequency", "InputPath", "Length", "OutputPath", "Params", "Rate"],
     "_plugins": ["Plugins"],
+    "_read": ["read"],
     "_result": ["Result"],
     "_runtime.background": ["BackgroundRun"],
     "_runtime.run": ["Run"],

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,14 +16,15 @@ from myograph._streams import Axis, Chunk, Event, EventBatch, Events, FloatArray
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Everything that one output gave: samples if it is a signal, events otherwise.
+    """Everything that one output gave: samples if it is a signal, events otherwise. Its length counts these.
 
     Args:
         stream: The description, a `Signal` or an `Events`.
         data: The samples, ``(time, channel, ...)``. Those lost in gaps are absent.
         index: The index of each sample; it jumps at a gap.
-        events: The events, in order of time.
+        events: The events, in order of time. For a signal from `read`, the file's markers.
         summary: That of the run which made it.
+        labels: For a signal from `read`, an event at each change of its label column.
     """
 
     stream: Stream
@@ -30,6 +32,7 @@ class Result:
     index: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
     events: Sequence[Event] = ()
     summary: Summary | None = None
+    labels: Sequence[Event] = ()
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -70,8 +73,30 @@ class Result:
         edges = [0, *(np.flatnonzero(np.diff(self.index) != 1) + 1), len(self.index)]
         return [Chunk(self.data[a:b], int(self.index[a]), self.signal) for a, b in pairwise(edges) if b > a]
 
+    def to_pandas(self, *, events: bool = False) -> Any:
+        """A ``pandas.DataFrame``. It needs the extra ``pandas``.
+
+        A signal is indexed by ``time``, and has a column for each channel, and ``label`` if it has labels. Its
+        ``attrs`` hold ``rate``, ``units`` and ``notes``. Events have the columns ``time``, ``label`` and
+        ``duration``, then ``channel`` and their values if they have any. ``events`` asks for those of a signal.
+        """
+        from myograph._tables import event_frame, signal_frame
+
+        return event_frame(self) if events or isinstance(self.stream, Events) else signal_frame(self)
+
+    def to_mne(self, types: str | Sequence[str] | None = None) -> Any:
+        """An ``mne.io.RawArray`` whose time 0 is the signal's start. It needs the extra ``mne``.
+
+        Voltages are converted to volts. ``types`` are MNE's channel types, one each or one for all; by default
+        a voltage is ``emg`` and anything else ``misc``. Events and labels become annotations. A gap is filled
+        with NaN and annotated ``BAD_gap``; NaN in the signal itself is annotated ``BAD_nan``.
+        """
+        from myograph._tables import raw_array
+
+        return raw_array(self, types)
+
     def __len__(self) -> int:
-        return len(self.events) + len(self.data)
+        return len(self.events if isinstance(self.stream, Events) else self.data)
 
     def __repr__(self) -> str:
         return f"Result({len(self)} {'samples, ' if isinstance(self.stream, Signal) else ''}{self.stream})"

@@ -18,7 +18,7 @@ from myograph._errors import InputError, suggest
 FloatArray: TypeAlias = NDArray[np.float64]
 
 _FLOAT = np.dtype(np.float64)
-_set_writeable: Any = np.ndarray.setflags  # called by position, which takes less than half the time
+set_writeable: Any = np.ndarray.setflags  # called by position, which takes less than half the time
 
 
 @dataclass(frozen=True)
@@ -162,10 +162,10 @@ class Chunk:
         flags = data.flags
         if not flags.c_contiguous:
             data = np.ascontiguousarray(data)
-            _set_writeable(data, False)
+            set_writeable(data, False)
         elif flags.writeable:
             data = data.view()
-            _set_writeable(data, False)
+            set_writeable(data, False)
         self.data = data
         self.index = index
         self.signal = signal  # type: ignore[assignment]

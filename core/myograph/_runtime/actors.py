@@ -151,6 +151,7 @@ class ReplayActor(Actor):
     def _work(self, seconds: float) -> None:
         deadline = perf_counter() + seconds
         sources, pending, stop = self._sources, self._pending, self._stop
+        paced = [stage for stage in sources if self._paced or stage.source.paced]
         while sources:
             stage = sources[0] if len(sources) == 1 else min(sources, key=lambda each: each.reached)
             deliveries = pending.pop(stage, None) if pending else None
@@ -160,7 +161,7 @@ class ReplayActor(Actor):
                     sources.remove(stage)
                     stage.finish()
                     continue
-                if self._paced or stage.planned.node.paced:  # type: ignore[attr-defined]
+                if stage in paced:
                     pending[stage] = deliveries
                     continue
             elif not stop.requested:

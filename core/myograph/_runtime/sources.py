@@ -17,7 +17,7 @@ from myograph._nodes import Source
 from myograph._params import Length
 from myograph._runtime.outlets import EventOutlet, SignalOutlet, as_events, by_port
 from myograph._runtime.stages import MAX_RESTARTS, Delivery, OnFailure, Stage
-from myograph._streams import Chunk, Event, EventBatch
+from myograph._streams import Chunk, Event, EventBatch, set_writeable
 
 _EXHAUSTED = object()
 
@@ -29,6 +29,7 @@ class SourceStage(Stage):
         super().__init__(planned, on_failure)
         self._signals = {port: o for port, o in self.outlets.items() if isinstance(o, SignalOutlet)}
         self._events = {port: o for port, o in self.outlets.items() if isinstance(o, EventOutlet)}
+        self._live = self.source.live
         self.has_signal = bool(self._signals)
         self._first_port = next(iter(self.outlets))
         main = next((outlet.stream for outlet in self._signals.values()), None)
@@ -70,7 +71,8 @@ class SourceStage(Stage):
                 self._began = self._began or started
                 self._items = iter(self.source.read())
             item = next(self._items, _EXHAUSTED)
-            self.counts.seconds += perf_counter() - started
+            if not self._live:  # a device's time is spent waiting
+                self.counts.seconds += perf_counter() - started
             return None if item is _EXHAUSTED else self.number(item)
         except Exception as error:
             return self._failed(error)
@@ -109,8 +111,10 @@ class SourceStage(Stage):
         signal = outlet.stream
         if type(value) is not Chunk:
             # A device's driver may fill the same buffer again while the chunk waits in a mailbox.
-            reusable = isinstance(value, np.ndarray) and value.flags.writeable
-            value = Chunk(value.copy() if reusable else value, self._own_index[port], signal)
+            if isinstance(value, np.ndarray) and value.flags.writeable:
+                value = value.copy()
+                set_writeable(value, False)
+            value = Chunk(value, self._own_index[port], signal)
         self._own_index[port] = value.index + len(value.data)
         if self._restarted:
             index = value.index + round(self._shift * signal.rate)

@@ -18,8 +18,8 @@ from myograph._nodes import Sink, Source, Transform
 from myograph._runtime.align import Aligner, aligned_streams
 from myograph._runtime.outlets import EventOutlet, Outlet, Receiver, SignalOutlet, by_port, make_outlets
 from myograph._runtime.summary import NodeSummary
-from myograph._runtime.tuning import index_at, retuned, split
-from myograph._streams import Chunk, Item, Signal, Stream
+from myograph._runtime.tuning import Agenda, index_at, split
+from myograph._streams import Chunk, Item, Signal
 from myograph._windows import Windowed
 
 OnFailure: TypeAlias = Callable[[str, Exception], None]
@@ -91,12 +91,16 @@ class NodeStage(Stage):
             Aligner(planned.streams, [link.ref for link in planned.links]) if planned.aligns else None
         )
         self._lead = next((i for i, stream in enumerate(planned.streams) if isinstance(stream, Signal)), 0)
-        self._holds_data = False
+        self._names = [
+            link.ref if planned.node.inputs[link.port].many else link.port for link in planned.links
+        ]
         self._until = -math.inf
         self._failures = 0
         self._failed_at = -1
-        self._steps = 0
-        self._due: list[Change] = []
+        self._steps = self._flushed_at = 0
+        clock = (aligned_streams(planned.streams) if planned.aligns else planned.streams)[self._lead]
+        self._agenda = Agenda(planned, clock)
+        self._due = self._agenda.due
         outlets = list(self.outlets.values())
         self._only = outlets[0] if len(outlets) == 1 and isinstance(outlets[0], SignalOutlet) else None
 
@@ -105,79 +109,57 @@ class NodeStage(Stage):
         node = self.planned.node
         if isinstance(node, Transform):
             node.reset()
-        self._call = node.process if isinstance(node, Transform) else node.write  # type: ignore[attr-defined]
+        self._call: Callable[..., Any] = getattr(node, "process" if isinstance(node, Transform) else "write")
+        self._take = self._call
+        if isinstance(node, Sink) and not node.aligned:
+            self._take = lambda chunk, write=self._call, name=self._names[0]: write(chunk, name)
 
     def change(self, values: Mapping[str, Any], time: float | None) -> Change:
         """Check a change, and have it made at ``time`` or else at the next sample. Call it between steps."""
-        clock = self._clock()
-        if not isinstance(clock, Signal) or self.done:
-            raise InputError("only a node that is running on a signal can be changed")
-        index = self._expected[self._lead]
-        if time is not None and index_at(clock, time) < index and self._steps:
-            raise InputError(
-                f"it has come to {clock.start + index / clock.rate:g} s already, which is past {time:g} s"
-            )
-        change = Change(
-            self.planned.name, clock.start + index / clock.rate if time is None else time, dict(values)
-        )
-        due, params = sorted([*self._due, change], key=lambda each: each.time), self.planned.node.params
-        for each in due:
-            params = retuned(self.planned, params, each.params)
-        self._due = due
-        return change
-
-    def _clock(self) -> Stream:
-        streams = self.planned.streams
-        return (aligned_streams(streams) if self._aligner else streams)[self._lead]
-
-    def _retune(self, index: int) -> None:
-        while self._due and not self.done:
-            clock, node = self._clock(), self.planned.node
-            if not isinstance(clock, Signal) or index_at(clock, self._due[0].time) > index:
-                return
-            change = self._due.pop(0)
-            assert isinstance(node, Transform)
-            try:
-                node.params = retuned(self.planned, node.params, change.params)
-                node.retune()
-            except Exception as error:
-                self._stop(error)
-            stored = node.params.model_dump(mode="json", include=set(change.params))
-            node.context._shared.changes.append(change._replace(params=stored))
+        if self.done:
+            raise InputError("it has ended")
+        return self._agenda.add(values, time, self._expected[self._lead] if self._steps else None)
 
     def receiver(self, position: int) -> Receiver:
         """The function that takes what arrives on one of the node's links."""
         node, links = self.planned.node, self.planned.links
         port = links[position].port
-        plain = len(links) == 1 and port == next(iter(node.inputs)) and not node.inputs[port].many
-        fits = node.aligned if isinstance(node, Sink) else self._only is not None
-        if plain and fits and isinstance(self.planned.streams[0], Signal):
+        positional = port == next(iter(node.inputs)) and not node.inputs[port].many
+        fits = (positional or not node.aligned) if isinstance(node, Sink) else (positional and self._only)
+        if fits and len(links) == 1 and isinstance(self.planned.streams[0], Signal):
             return self._receive_chunk
         return partial(self._receive, position)
 
     def _receive_chunk(self, chunk: Chunk | None) -> None:
-        """The path of most chunks: one signal in, at most one out. It is `_receive` with the choices made."""
-        if chunk is None or self.done or self._due or chunk.index != self._expected[0]:
+        """The path of most chunks: one signal in, at most one out. It is `_receive` with the choices made.
+
+        Each call that it avoids is a tenth of what a node costs the runtime.
+        """
+        expected = self._expected
+        if chunk is None or chunk.index != expected[0] or self.done or self._due:
             return self._receive(0, chunk)
         size, counts, outlet = len(chunk.data), self.counts, self._only
-        self._expected[0] += size
+        expected[0] += size
         self._steps += 1
-        self._holds_data = True
         counts.samples_in += size
         started = perf_counter()
         try:
-            result = self._call(chunk)
+            result = self._take(chunk)
             counts.seconds += perf_counter() - started
             if result is None or outlet is None:
                 return None
-            if type(result) is not Chunk:
+            if result is chunk and size and chunk.signal is outlet.stream and chunk.index >= outlet.stop:
+                outlet.stop = expected[0]
+            elif type(result) is Chunk and (size := len(result.data)):
+                result = outlet.accept(result)
+            else:
                 return self._send(result)
-            if not len(result.data):
-                return None
-            result = outlet.accept(result)
         except Exception as error:
             return self._failed(error)
-        return outlet.send(result)
+        outlet.sent += size
+        for receive in outlet.receivers:
+            receive(result)
+        return None
 
     def _receive(self, position: int, item: Item | None) -> None:
         if self.done:
@@ -257,18 +239,23 @@ class NodeStage(Stage):
         if self.done:
             return
         self._until = reached - getattr(node, "delay", 0.0)
-        self._holds_data = True
         self._steps += 1
         if getattr(node, "aligned", True):
             first, others = arguments(type(node), links, items)
         else:
-            link = links[position]
-            first, others = [lead, link.ref if node.inputs[link.port].many else link.port], {}
+            first, others = [lead, self._names[position]], {}
         self._attempt(partial(self._call, *first, **others))
 
+    def _retune(self, index: int) -> None:
+        try:
+            if self._due and not self.done:
+                self._agenda.apply(index)
+        except Exception as error:
+            self._stop(error)
+
     def _flush(self, then_reset: bool = False) -> None:
-        if self._holds_data and isinstance(self.planned.node, Transform) and not self.done:
-            self._holds_data = False
+        if self._steps > self._flushed_at and isinstance(self.planned.node, Transform) and not self.done:
+            self._flushed_at = self._steps
             self._attempt(self.planned.node.flush)
             if then_reset and not self.done:
                 self._attempt(self.planned.node.reset)
@@ -305,7 +292,7 @@ class NodeStage(Stage):
         if policy == "stop" or (policy == "restart" and self._failures > MAX_RESTARTS):
             return self._stop(error)
         self.counts.errors += 1
-        self._holds_data = False
+        self._flushed_at = self._steps
         node.context.warn(
             f"{'restarted' if policy == 'restart' else 'skipped a chunk'} after {explain(error)}"
         )

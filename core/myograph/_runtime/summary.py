@@ -26,7 +26,7 @@ class NodeSummary:
     """Samples and events that never reached it: its mailbox was full, or another input had nothing to match."""
     errors: int = 0
     seconds: float = 0.0
-    """Time spent inside the node."""
+    """Time spent inside the node; not counted for a live source."""
     counts: Mapping[str, int] = field(default_factory=dict)
     """Figures of the node's own, from `Context.count`."""
 

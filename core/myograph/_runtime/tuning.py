@@ -7,13 +7,49 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from myograph._context import build
+from myograph._context import Change, build
 from myograph._errors import InputError, suggest
 from myograph._graph.validation import validate
-from myograph._streams import Chunk, EventBatch, Item, Signal
+from myograph._nodes import Transform
+from myograph._streams import Chunk, EventBatch, Item, Signal, Stream
 
 if TYPE_CHECKING:
     from myograph._graph.plan import Planned
+
+
+class Agenda:
+    """The changes that one node has still to make, in order of time."""
+
+    def __init__(self, planned: Planned, clock: Stream) -> None:
+        self._planned, self._clock = planned, clock
+        self.due: list[Change] = []
+
+    def add(self, values: Mapping[str, Any], time: float | None, reached: int | None) -> Change:
+        """``reached`` is the node's next sample, or None if it has had none yet."""
+        clock = self._clock
+        if not isinstance(clock, Signal):
+            raise InputError("only a node that takes a signal can be changed")
+        now = clock.start + (reached or 0) / clock.rate
+        if time is not None and reached is not None and index_at(clock, time) < reached:
+            raise InputError(f"it has come to {now:g} s already, which is past {time:g} s")
+        change = Change(self._planned.name, now if time is None else time, dict(values))
+        due, params = sorted([*self.due, change], key=lambda each: each.time), self._planned.node.params
+        for each in due:
+            params = retuned(self._planned, params, each.params)
+        self.due[:] = due
+        return change
+
+    def apply(self, index: int) -> None:
+        """Make the changes that hold at a sample."""
+        node = self._planned.node
+        assert isinstance(node, Transform)
+        assert isinstance(self._clock, Signal)
+        while self.due and index_at(self._clock, self.due[0].time) <= index:
+            change = self.due.pop(0)
+            node.params = retuned(self._planned, node.params, change.params)
+            node.retune()
+            stored = node.params.model_dump(mode="json", include=set(change.params))
+            node.context._shared.changes.append(change._replace(params=stored))
 
 
 def retuned(planned: Planned, params: Any, values: Mapping[str, Any]) -> Any:
