@@ -43,6 +43,7 @@ class SourceStage(Stage):
         }
         self.marks: deque[str] = deque()
         """Labels that are to come out of the port ``events``, at the next sample."""
+        self._main = self._signals.get(self._first_port) if len(self._signals) == 1 and not limit else None
         self._own_index = dict.fromkeys(self._signals, 0)
         self._shift = 0.0
         self._items: Iterator[Any] | None = None
@@ -79,6 +80,18 @@ class SourceStage(Stage):
 
     def number(self, item: Any) -> list[Delivery]:
         """Turn what the source gave into checked chunks and batches, events first."""
+        main = self._main
+        if main and type(item) in (Chunk, np.ndarray) and not (self.marks or self._restarted):
+            for events in self._events.values():
+                if events.receivers:
+                    break
+            else:  # by far the commonest case, and half the work
+                chunk = item if type(item) is Chunk else Chunk(_own(item), main.stop, main.stream)
+                if chunk.index == main.stop:
+                    chunk = main.accept(chunk)
+                    self._own_index[self._first_port] = main.stop
+                    self.reached = self.start + main.stop / main.stream.rate
+                    return [(main, chunk)]
         given = by_port(item, self.outlets) if isinstance(item, dict) else {self._first_port: item}
         if self.marks:
             given = {**given, "events": self._with_marks(given.get("events"))}
@@ -110,11 +123,7 @@ class SourceStage(Stage):
     def _chunk(self, port: str, outlet: SignalOutlet, value: Any) -> Chunk | None:
         signal = outlet.stream
         if type(value) is not Chunk:
-            # A device's driver may fill the same buffer again while the chunk waits in a mailbox.
-            if isinstance(value, np.ndarray) and value.flags.writeable:
-                value = value.copy()
-                set_writeable(value, False)
-            value = Chunk(value, self._own_index[port], signal)
+            value = Chunk(_own(value), self._own_index[port], signal)
         self._own_index[port] = value.index + len(value.data)
         if self._restarted:
             index = value.index + round(self._shift * signal.rate)
@@ -172,3 +181,11 @@ class SourceStage(Stage):
             self._items, self._restarted = None, True
             self._own_index = dict.fromkeys(self._signals, 0)
             return []
+
+
+def _own(samples: Any) -> Any:
+    """A device's driver may fill the same buffer again while the chunk waits in a mailbox."""
+    if isinstance(samples, np.ndarray) and samples.flags.writeable:
+        samples = samples.copy()
+        set_writeable(samples, False)
+    return samples
