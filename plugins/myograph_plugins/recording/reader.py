@@ -17,8 +17,6 @@ from myograph_plugins.recording._tracks import Progress, Tracks
 
 __all__ = ["MyoReader"]
 
-_OPTIONS = ("start", "stop", "labels", "events")
-
 
 class MyoReader(Reader):
     """Myograph's own format.
@@ -28,6 +26,7 @@ class MyoReader(Reader):
     """
 
     suffixes = (".myo",)
+    option_keys = ("start", "stop", "labels", "events")
 
     graph: dict[str, Any]
     """The graph that made the recording. Like `versions` and `recorded`, it is set by `streams`."""
@@ -52,9 +51,9 @@ class MyoReader(Reader):
             self.warn(
                 f"{self.path}: the recording was not closed, or its end is damaged; reading all that is sound"
             )
-        lasts = max((s.start + ends[name] / s.rate for name, s in self._signals.items()), default=math.inf)
-        if self._start >= lasts:
-            raise self._mistake(f"start is {self._start:g} s, but the recording ends at {lasts:g} s")
+        ending = max((s.start + ends[name] / s.rate for name, s in self._signals.items()), default=math.inf)
+        if self._start >= ending:
+            raise self._mistake(f"start is {self._start:g} s, but the recording ends at {ending:g} s")
         streams = {}
         for name, signal in self._signals.items():
             check_channel_count(len(signal.channels), self.path)
@@ -193,9 +192,6 @@ class MyoReader(Reader):
         return [name for name in self.recorded if name not in self._signals]
 
     def _read_options(self) -> None:
-        for key in self.options:
-            if key not in _OPTIONS:
-                raise self._mistake(f"no option '{key}'; {myograph.suggest(key, _OPTIONS)}")
         self._start, self._stop = self._time("start", -math.inf), self._time("stop", math.inf)
         if self._stop <= self._start:
             raise self._mistake(f"stop is {self._stop:g} s; it must be after start, {self._start:g} s")

@@ -32,6 +32,7 @@ _FRAME_BYTES = 1 << 16
 _DESCRIBE_EVERY = 32
 _MAX_ITEM = MAX_PAYLOAD // 2
 _MAX_STREAMS = 1024
+_ROUNDING = 2e-6
 
 
 @dataclasses.dataclass
@@ -169,7 +170,9 @@ class Writer:
         for event in events:
             if not isinstance(event, myograph.Event):
                 raise TypeError(f"it holds events, not a {type(event).__name__}")
-            if not math.isfinite(event.time) or (track.reached is not None and event.time < track.reached):
+            if not math.isfinite(event.time) or (
+                track.reached is not None and event.time < track.reached - _ROUNDING
+            ):
                 raise ValueError(
                     f"the event at {event.time} s is out of order; write events in order of time"
                 )
@@ -193,6 +196,10 @@ class Writer:
         if track.shape is None:
             content = msgpack.Packer().pack_array_header(track.count) + track.held
         else:
+            # These go first, so that wherever the file is cut, its samples have their labels and changes.
+            for other in (self._changes, *self._tracks.values()):
+                if other.shape is None:
+                    self._store(other)
             data = np.frombuffer(bytes(track.held), "<f8").reshape(track.count, *track.shape)
             content = wire.pack(myograph.Chunk(data, track.reached - track.count))
         self._append(track.number, b"\x92" + wire.pack(track.frames) + content)
@@ -203,10 +210,7 @@ class Writer:
             self._describe()
 
     def _store_all(self) -> None:
-        # Samples go last: wherever the file is cut, they then have their labels and changes.
-        for track in sorted(
-            [self._changes, *self._tracks.values()], key=lambda track: track.shape is not None
-        ):
+        for track in (self._changes, *self._tracks.values()):
             self._store(track)
 
     def _describe(self, closed: bool = False) -> None:
