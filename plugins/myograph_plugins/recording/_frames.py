@@ -21,7 +21,7 @@ DESCRIPTION = 0xFFFF
 _FIELDS = struct.Struct("<8sHHIII")
 _HEADER = _FIELDS.size + 4
 _STEM = MARKER[:-1]
-_SEARCH = 1 << 16
+_SEARCH = 1 << 13
 
 
 class Frame(NamedTuple):

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import myograph
 from myograph_plugins.recording._frames import CHANGES, DESCRIPTION, Frame, Frames
 
+_NEAR = 1 << 18
 _QUIET = 4
 """After this many descriptions with nothing new on a track, bisecting is cheaper than walking on."""
 
@@ -32,7 +33,7 @@ class Description(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """What a frame of a track holds, or else the progress that a description states for it."""
+    """What a frame of a track holds, None if it is damaged, or the progress that a description states."""
 
     after_loss: bool
     content: Any
@@ -60,7 +61,7 @@ class Tracks(Frames):
         """The last description from ``low`` on that passes a test, which must never pass again once it fails."""
         found, high = None, self.size
         while low < high:
-            middle = (low + high) // 2
+            middle = (low + high) // 2 if high - low > _NEAR else low
             description = self._next_description(middle, high)
             if description is not None and holds(description):
                 found, low = description, description.frame.offset + 1
@@ -85,6 +86,8 @@ class Tracks(Frames):
                     case [int(number), content, *_] if number >= expected:
                         yield Piece(number > expected, content)
                         expected, quiet = number + 1, 0
+                    case None:
+                        yield Piece(True, None)
             elif (description := self._description(frame)) and description.progress[track].frames >= expected:
                 progress = description.progress[track]
                 yield Piece(progress.frames > expected, progress)
