@@ -56,7 +56,7 @@ class Columns:
 
 def assign_columns(reader: Reader, layout: Layout, rows: list[list[str]]) -> Columns:
     """Judge each column by its heading and by ``rows``, the first samples."""
-    headings, label = layout.headings, _label_column(reader, layout)
+    headings, label = layout.headings, label_position(reader, layout)
     has_header = any(heading.text for heading in headings)
     channels: list[int] = []
     clocks: list[Timing] = []
@@ -115,7 +115,7 @@ def _require_one_rate(reader: Reader, layout: Layout, clocks: list[Timing]) -> N
         )
 
 
-def _label_column(reader: Reader, layout: Layout) -> int | None:
+def label_position(reader: Reader, layout: Layout) -> int | None:
     wanted, headings = reader.label_column, layout.headings
     if wanted is None:
         return None

@@ -13,6 +13,7 @@ from myograph_plugins.files._headings import Heading, is_unit, parse_heading, ti
 from myograph_plugins.files._lines import BLANKS, MISSING, is_comment, is_number, split
 from myograph_plugins.files.reader import check_channel_count
 
+_NAN = re.compile(r'(?<![^\s,;|"])[-+]?nan(?![^\s,;|"])', re.IGNORECASE)
 _BODY_ROWS = 60
 _BODY_CHARACTERS = 30_000
 
@@ -38,6 +39,12 @@ class Layout:
 
 def find_layout(lines: list[str], path: Path, warn: Callable[[str], None]) -> Layout:
     body = _body(lines)
+    if sum(bool(_NAN.search(line)) and not re.search(r"\d", line) for line in lines[-_BODY_ROWS:]) >= max(
+        1, len(body)
+    ):
+        # A table of nothing but NaN is laid out as one of numbers would be.
+        lines = [_NAN.sub("1.5", line) for line in lines]
+        body = _body(lines)
     separator = _separator(body, lines)
     rows = [row for line in body if any(map(is_number, row := split(line, separator)))]
     if not rows:
@@ -194,7 +201,7 @@ def _headings(
     units = [""] * len(names)
     if others and _are_units(names, others[0][1]):
         names, units = others[0][1], names
-    elif fitting and others and others[0][0] == number - 1 and needed > 1 and all(others[0][1][:needed]):
+    elif fitting and others and others[0][0] == number - 1 and all(others[0][1][:needed]):
         warn(f"{path}:{number}: this line is taken as the header, and the one above it as a title")
     count = max(needed, *(at + 1 for at, name in enumerate(names) if name))
     return [parse_heading(name, unit) for name, unit in zip(names[:count], units, strict=False)]

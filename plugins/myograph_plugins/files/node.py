@@ -57,6 +57,8 @@ class File(myograph.Source):
         """Settings that only one format has, such as the sheet of a workbook."""
         partial: bool = False
         """Whether to accept the sound part of a damaged file, with a warning that names the place."""
+        resample: bool = False
+        """Whether to interpolate a table with uneven times onto an even grid, at ``rate`` if that is given."""
         changes: bool = True
         """Whether to repeat the changes of parameters that were made while the file was recorded."""
 
@@ -160,6 +162,7 @@ class File(myograph.Source):
             params.encoding,
             params.options,
             params.partial,
+            params.resample,
         )
 
     def _choose_stream(self, streams: dict[str, Stream]) -> str:

@@ -63,6 +63,7 @@ class Reader:
         options: The settings that only this format has. Their keys are among `option_keys`.
         partial: Whether the user accepts the sound part of a damaged file. The ``file`` node sees to that
             for an error from `blocks`, so few readers need to look.
+        resample: Whether the user wants rows with uneven times put on an even grid.
     """
 
     path: Path
@@ -72,6 +73,7 @@ class Reader:
     encoding: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     partial: bool = False
+    resample: bool = False
 
     option_keys: ClassVar[tuple[str, ...]] = ()
     """The keys that `options` may have. The ``file`` node refuses others."""

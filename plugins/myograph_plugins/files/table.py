@@ -63,7 +63,22 @@ def _read(path: Path) -> list[str]:
         raise myograph.InputError(f"{path}: the file is empty; it needs a header and a row for each entry")
     if not is_text(text[:8192].encode()):
         raise myograph.InputError(f"{path}: not a text table; save it as CSV")
+    _require_one_encoding(path, text, file.encoding)
     return io.StringIO(text.lstrip("\ufeff").rstrip("\x1a")).readlines()
+
+
+def _require_one_encoding(path: Path, text: str, encoding: str) -> None:
+    """One stray byte makes UTF-8 pass for a Windows code page, which would garble every accent in it."""
+    if not encoding.startswith("utf"):
+        as_utf8 = text.encode(encoding, "replace").decode(errors="replace")
+        stray = as_utf8.count("\ufffd")
+        if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - stray >= stray:
+            text = as_utf8
+    if (at := text.find("\ufffd")) >= 0:
+        line = text.count("\n", 0, at) + 1
+        raise myograph.InputError(
+            f"{path}:{line}: a character is not in the encoding of the rest; retype it, and save the file as UTF-8"
+        )
 
 
 def _column_name(cell: str) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import itertools
+import pkgutil
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -13,9 +14,11 @@ from typing import TextIO
 import numpy as np
 
 import myograph
+from myograph_plugins.files import myograph_readers
 from myograph_plugins.files._columns import Timing, assign_columns
-from myograph_plugins.files._layout import Layout, find_layout
+from myograph_plugins.files._layout import find_layout
 from myograph_plugins.files._lines import MAX_LINE, count_lines, is_text, open_text, read_lines
+from myograph_plugins.files._resampling import Resampler
 from myograph_plugins.files._rows import RowParser, Rows, sample_lines
 from myograph_plugins.files.reader import Block, Reader, Stream, distinct
 
@@ -27,10 +30,11 @@ _BLOCK = MAX_LINE
 """No longer, so that a line past the limit cannot lie unseen inside a block."""
 
 _LONGEST_GAP = 2**40
+_MOST_UPSAMPLING = 100
 
 
 class TextReader(Reader):
-    """A table with a row for each sample. A dialect overrides `recognises` and amends `_find_layout`."""
+    """A table with a row for each sample. Its layout is worked out from the first lines."""
 
     fallback = True
     _content: bytes | None = None
@@ -41,32 +45,31 @@ class TextReader(Reader):
         return is_text(head)
 
     def streams(self) -> dict[str, Stream]:
-        with self._open() as file:
-            head = read_lines(file, _HEAD, self.path, 1)
-            stored = len(head.encode(file.encoding, "replace"))
-        lines = head.lstrip("\ufeff").rstrip("\x1a").split("\n")
-        self._layout = layout = self._find_layout(lines)
+        lines, share = self._head()
+        self._layout = layout = find_layout(lines, self.path, self.warn)
         rows = sample_lines("\n".join(lines[layout.skip :]), layout.separator)
         first = [cells for _, cells in itertools.islice(rows, _HEAD_ROWS)]
         self._columns = columns = assign_columns(self, layout, first)
         headings = [layout.headings[at] for at in columns.channels]
         odd = next((heading.name for heading in headings if not heading.name.isascii()), None)
-        if odd and not self.encoding and not file.encoding.startswith("utf"):
+        if odd and not self.encoding and not self._read_as.startswith("utf"):
             self.warn(
-                f"{self.path}: read as {file.encoding}; if the name '{odd}' looks wrong, set encoding=..."
+                f"{self.path}: read as {self._read_as}; if the name '{odd}' looks wrong, set encoding=..."
             )
+        self._rate = self._grid_rate() if self.resample else self.settle_rate(self._own_rate())
         signal = myograph.Signal(
-            self.settle_rate(self._own_rate()),
+            self._rate,
             distinct(heading.name for heading in headings),
             [heading.unit for heading in headings],
             start=columns.timing.start if columns.timing else 0.0,
         )
-        samples = round((len(lines) - layout.skip - (not lines[-1])) * self._size() / stored)
+        samples = round((len(lines) - layout.skip - (not lines[-1])) / share)
         return {"signal": Stream(signal, samples, labelled=True)}
 
     def blocks(self, stream: str) -> Iterator[Block]:
         parser = RowParser(self.path, self._layout, self._columns, self.warn)
         follower = _Follower(self, self._columns.timing)
+        placer = self._resampler() or follower
         line = self._layout.skip + 1
         with self._open() as file:
             for _ in range(self._layout.skip):
@@ -74,7 +77,8 @@ class TextReader(Reader):
             while text := read_lines(file, _BLOCK, self.path, line):
                 rows = parser.parse(text.lstrip("\ufeff"), line)
                 sound, fault = follower.check(rows)
-                yield from follower.blocks(rows, sound)
+                self._report_blank_lines(text, line)
+                yield from placer.blocks(rows, sound)
                 if fault:
                     numbered = sample_lines(text, self._layout.separator, line)
                     line, _ = next(itertools.islice(numbered, sound, None))
@@ -91,8 +95,43 @@ class TextReader(Reader):
     def _size(self) -> int:
         return self.path.stat().st_size if self._content is None else len(self._content)
 
-    def _find_layout(self, lines: list[str]) -> Layout:
-        return find_layout(lines, self.path, self.warn)
+    def _head(self) -> tuple[list[str], float]:
+        """The first lines, and the share of the file that they make up."""
+        with self._open() as file:
+            head = read_lines(file, _HEAD, self.path, 1)
+        self._read_as = file.encoding
+        share = max(1, len(head.encode(file.encoding, "replace"))) / max(1, self._size())
+        return head.lstrip("\ufeff").rstrip("\x1a").split("\n"), share
+
+    def _report_blank_lines(self, text: str, line: int) -> None:
+        """In a single column, a blank line is how a spreadsheet saves an empty cell."""
+        if len(self._layout.headings) > 1 or "\n\n" not in (samples := text.strip()):
+            return
+        if samples.count("\n") != 2 * samples.count("\n\n"):  # else the file is double-spaced
+            line += text.count("\n", 0, text.index("\n\n", len(text) - len(text.lstrip()))) + 1
+            self.warn(
+                f"{self.path}:{line}: blank lines are passed over; write NaN in them if they are samples"
+            )
+
+    def _grid_rate(self) -> float:
+        timing = self._columns.timing
+        if timing is None or timing.rate is None:
+            raise myograph.ParamError(
+                "resample", f"{self.path}: resampling needs a time column with a unit, such as 'time (ms)'"
+            )
+        rate = self.rate or self._layout.rate or timing.rate
+        if rate > _MOST_UPSAMPLING * timing.rate:
+            raise myograph.ParamError(
+                "rate", f"{self.path}: it has about {timing.rate:g} rows per second, too few for {rate:g} Hz"
+            )
+        return rate
+
+    def _resampler(self) -> Resampler | None:
+        timing = self._columns.timing
+        if not (self.resample and timing and timing.rate):
+            return None
+        clock = timing.clock
+        return Resampler(clock.period * timing.rate / self._rate, max(clock.longest, 2.5 * clock.period))
 
     def _own_rate(self) -> float | None:
         timing, stated = self._columns.timing, self._layout.rate
@@ -101,7 +140,7 @@ class TextReader(Reader):
         if not timing.clock.even:
             self.warn(
                 f"{self.path}: the times are uneven, about {timing.rate:g} rows per second; "
-                "the samples are taken as evenly spaced"
+                "the samples are taken as evenly spaced, unless you set resample=true"
             )
             return stated or timing.rate
         for rate in (stated, self.rate):
@@ -124,7 +163,10 @@ def reader_of_rows(owner: Reader, rows: Iterable[Sequence[str]]) -> Reader:
         [" ".join(cell.splitlines()) for cell in row] for row in rows
     )
     content = text.getvalue().encode(errors="replace")
-    reader = TextReader(owner.path, owner.warn, owner.rate, owner.label_column, partial=owner.partial)
+    head = content[:8192].decode(errors="replace")
+    kinds = (pkgutil.resolve_name(target) for target in myograph_readers().values() if ".dialects." in target)
+    kind: type[TextReader] = next((kind for kind in kinds if kind.matches(head)), TextReader)
+    reader = kind(owner.path, owner.warn, owner.rate, owner.label_column, resample=owner.resample)
     reader._content = content
     return reader
 
@@ -136,7 +178,7 @@ class _Follower:
         self._reader, self._timing = reader, timing
         self._index = 0
         self._first: float | None = None
-        self._last = np.nan
+        self._last = self._checked = np.nan
 
     def check(self, rows: Rows) -> tuple[int, str | None]:
         """How many of the rows have a sound time, and what is wrong with the next."""
@@ -144,7 +186,8 @@ class _Follower:
         if timing is None or times is None or timing.counter:
             return len(rows.data), None
         with np.errstate(invalid="ignore", over="ignore"):
-            steps = np.diff(times, prepend=self._last)
+            steps = np.diff(times, prepend=self._checked)
+        previous, self._checked = self._checked, times[-1] if len(times) else self._checked
         clock = timing.clock
         backward = steps <= 0 if clock.exact else steps < (0 if clock.even else -clock.longest)
         faults = np.flatnonzero(backward | ~np.isfinite(times) | (steps > _LONGEST_GAP * clock.period))
@@ -153,7 +196,7 @@ class _Follower:
         at = int(faults[0])
         if not backward[at]:
             return at, "the time is missing or out of range; fill it in or delete the row"
-        before = times[at - 1] if at else self._last
+        before = times[at - 1] if at else previous
         return (
             at,
             f"the time goes from {before:.12g} to {times[at]:.12g}; it must rise, so split or mend the file here",
@@ -190,5 +233,5 @@ class _Follower:
         if abs(drift) > 2 * timing.clock.longest / timing.clock.period + self._index * timing.clock.error:
             self._reader.warn(
                 f"{self._reader.path}: later times depart from the rate of the first rows; "
-                "the samples are taken as evenly spaced"
+                "the samples are taken as evenly spaced, unless you set resample=true"
             )

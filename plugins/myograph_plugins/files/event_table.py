@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from pathlib import Path
 
@@ -49,6 +49,9 @@ def read_events(path: Path) -> list[myograph.Event]:
     """The events of a table, in order of time. The node `event_file` describes the layouts."""
     columns = _header(path)
     rows = read_table(path, [column.key for column in columns])
+    if rows and _is_units_row(rows[0]):
+        units = rows.pop(0).cells
+        columns = [_with_unit(column, units[column.key].strip("()[] ")) for column in columns]
     onset = _onset(columns)
     events = _by_row(path, rows, columns, onset) if onset else _by_column(path, rows, columns)
     return sorted(events, key=attrgetter("time"))
@@ -62,6 +65,21 @@ def _column(cell: str) -> _Column:
     if suffixed and (parse_heading("", suffixed[2]).seconds or suffixed[2].lower() in ("samples", "frames")):
         name, unit, seconds = suffixed[1], suffixed[2], parse_heading("", suffixed[2]).seconds
     return _Column(text.lower(), name, unit, seconds, heading.is_time, heading.is_counter)
+
+
+def _is_units_row(row: Row) -> bool:
+    cells = [cell for cell in row.cells.values() if cell.strip("-")]
+    return not any(re.search(r"\d", cell) for cell in cells) and any(map(_is_time_unit, cells))
+
+
+def _is_time_unit(cell: str) -> bool:
+    return bool(parse_heading("", cell).seconds) or cell.lower().strip("()[] ") in ("samples", "frames")
+
+
+def _with_unit(column: _Column, unit: str) -> _Column:
+    if not unit.strip("-"):
+        return column
+    return replace(column, unit=unit, seconds=parse_heading("", unit).seconds)
 
 
 def _named(columns: list[_Column], roles: Sequence[str]) -> _Column | None:
@@ -84,6 +102,8 @@ def _header(path: Path) -> list[_Column]:
         if any(map(is_number, cells)):
             if (timed or words) and is_number(cells[0]):
                 break
+            continue
+        if (timed or words) and all(_is_time_unit(cell) or cell == "-" for cell in cells):
             continue
         columns = [_column(cell) for cell in cells]
         if _onset(columns):
