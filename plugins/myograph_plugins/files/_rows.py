@@ -1,8 +1,9 @@
-"""Parses lines of samples: quickly with Arrow while they are regular, and cell by cell where they are not."""
+"""Parses lines of samples: in bulk while they are regular, and cell by cell where they are not."""
 
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,12 +16,13 @@ from myograph_plugins.files._columns import Columns
 from myograph_plugins.files._layout import Layout
 from myograph_plugins.files._lines import BLANKS, is_comment, is_grouped, is_number, shown, split, to_number
 
-_WORTH_ARROW = 20_000
-"""Fewer characters than this are parsed sooner than Arrow is imported."""
+_WORTH_BULK = 20_000
+"""Fewer characters than this are simply parsed cell by cell."""
 
+_WORTH_COMPILED = 4_000_000
+"""Loading the compiled parser takes most of a second, which a file of fewer bytes than this is spared."""
 
-_ARROW_BLOCK = 1 << 18
-"""What each of Arrow's threads parses at a time."""
+_SCANNER = "myograph_plugins.files._scanner"
 
 
 @dataclass
@@ -50,60 +52,80 @@ class RowParser:
         self._stamps = Stamps()
         self._numeric = columns.channels + ([columns.timing.column] if columns.timing else [])
         self._stamped = columns.timing.column if columns.timing and columns.timing.stamped else None
+        self._large = path.stat().st_size >= _WORTH_COMPILED
 
     def parse(self, text: str, line: int) -> Rows:
-        """Parse whole lines, of which the first has the number ``line``."""
-        quick = len(text) >= _WORTH_ARROW and self._stamped is None
-        return (self._with_arrow(text) if quick else None) or self._by_cell(text, line)
+        """Parse whole lines, of which the first has the number ``line``.
 
-    def _with_arrow(self, text: str) -> Rows | None:
-        """None for anything out of the ordinary, so that only `_by_cell` has to judge it."""
-        import pyarrow as pa  # type: ignore[import-untyped, unused-ignore]
-        from pyarrow import csv
+        The bulk parsers give None for anything out of the ordinary, so that only `_by_cell` has to judge it.
+        """
+        rows = None
+        if len(text) >= _WORTH_BULK and self._stamped is None and "\ufffd" not in text:
+            rows = self._compiled(text) if self._large or _SCANNER in sys.modules else self._with_numpy(text)
+        return rows or self._by_cell(text, line)
 
-        layout, label = self._layout, self._columns.label
-        if layout.separator == BLANKS:
-            text = "\n".join([" ".join(line.split()) for line in text.split("\n")])
-        if any(sign in text for sign in "#%\ufffd") or ("/" in text and "//" in text):
+    def _compiled(self, text: str) -> Rows | None:
+        from myograph_plugins.files import _scanner
+
+        separator, decimal = self._layout.separator, self._layout.decimal
+        if len(separator.encode()) != 1:
             return None
-        width = max(self._width, len(split(text[: text.find("\n")], layout.separator)))
-        spare = [str(at) for at in range(self._width, width)]
-        types = dict.fromkeys(map(str, self._numeric), pa.float64()) | dict.fromkeys(spare, pa.null())
-        if label is not None:
-            types[str(label)] = pa.dictionary(pa.int32(), pa.string())
-        encoded = text.encode()
-        try:
-            table = csv.read_csv(
-                pa.BufferReader(encoded),
-                csv.ReadOptions(block_size=_ARROW_BLOCK, column_names=list(map(str, range(width)))),
-                csv.ParseOptions(delimiter=layout.separator),
-                csv.ConvertOptions(
-                    column_types=types,
-                    include_columns=list(types),
-                    null_values=[""],
-                    decimal_point=layout.decimal,
-                ),
-            )
-        except pa.ArrowInvalid:
-            return None
-        # An unclosed quote would swallow the lines after it.
-        if not table.num_rows or ('"' in text and table.num_rows != text.rstrip("\n").count("\n") + 1):
-            return None
-        (batch,) = table.combine_chunks().to_batches()
-        if all(batch.column(at).null_count for at in range(len(self._numeric))):
-            return None  # there may be a row with nothing in it
-        count = len(self._columns.channels)
-        rows = Rows(np.asarray(batch.select(range(count)).to_tensor(null_to_nan=True)), None)
-        if self._columns.timing:
-            rows.times = np.asarray(batch.select([count]).to_tensor(null_to_nan=True))[:, 0]
-        if label is not None:
-            column = batch.column(str(label))
-            codes, words = np.from_dlpack(column.indices), column.dictionary.to_pylist()
-            if any('"' in word for word in words):
+        encoded = (text if text.endswith("\n") else text + "\n").encode()
+        codes = np.frombuffer(encoded, np.uint8)
+        roles = np.full(self._width, _scanner.IGNORED, np.int64)
+        roles[self._numeric] = range(len(self._numeric))
+        if self._columns.label is not None:
+            roles[self._columns.label] = _scanner.LABEL
+        # The scanner checks no bounds. A row takes a line, and a byte for each cell; the last may be unfinished.
+        most = min(int(np.count_nonzero(codes == ord("\n"))), len(codes) // self._width + 1)
+        table = np.empty((most, len(self._numeric)))
+        asides = np.empty((table.size + most, 4), np.int64)
+        count, noted = _scanner.scan(codes, ord(separator), ord(decimal), roles, table, asides)
+        labels = []
+        for row, role, begin, end in asides[:noted].tolist():
+            cell = encoded[begin:end].decode().strip()
+            if role == _scanner.LABEL:
+                labels.append((row, _label(cell)))
+                continue
+            if not cell:
                 return None
-            changes = [0, *(np.flatnonzero(np.diff(codes)) + 1).tolist()]
-            rows.labels = [(row, _label(words[codes[row]].strip())) for row in changes]
-        return rows
+            try:
+                table[row, role] = to_number(cell, decimal)
+            except ValueError:
+                return None
+        return self._rows(table[:count], labels) if count else None
+
+    def _with_numpy(self, text: str) -> Rows | None:
+        separator, label = self._layout.separator, self._columns.label
+        if any(sign in text for sign in '#%"\x1a') or "//" in text or text.isspace():
+            return None
+        if self._layout.decimal == ",":
+            if "." in text or separator == "," or label is not None:
+                return None
+            text = text.replace(",", ".")
+        lines, numeric = text.split("\n"), set(self._numeric)
+        width = max(self._width, len(split(lines[0], separator)))
+        kinds = [(str(at), float if at in numeric else object) for at in range(width)]
+        try:
+            cells = np.loadtxt(
+                lines, kinds, comments=None, delimiter=None if separator == BLANKS else separator, ndmin=1
+            )
+        except ValueError:
+            return None
+        if any(any(cells[str(at)]) for at in range(self._width, width)):
+            return None
+        labels = []
+        if label is not None:
+            words = cells[str(label)]
+            changes = [0, *(np.flatnonzero(words[1:] != words[:-1]) + 1).tolist()]
+            labels = [(row, _label(words[row].strip())) for row in changes]
+        return self._rows(np.column_stack([cells[str(at)] for at in self._numeric]), labels)
+
+    def _rows(
+        self, table: myograph.FloatArray, labels: list[tuple[int, str]], fault: str | None = None
+    ) -> Rows:
+        count = len(self._columns.channels)
+        return Rows(table[:, :count], table[:, count] if self._columns.timing else None, labels, fault)
 
     def _by_cell(self, text: str, first: int) -> Rows:
         values: list[list[float]] = []
@@ -124,8 +146,7 @@ class RowParser:
             self._warn(
                 f"{self._path}: rows of empty cells are passed over; write NaN in them if they are samples"
             )
-        table, count = np.array(values).reshape(-1, len(self._numeric)), len(self._columns.channels)
-        return Rows(table[:, :count], table[:, count] if self._columns.timing else None, labels, fault)
+        return self._rows(np.array(values).reshape(-1, len(self._numeric)), labels, fault)
 
     def _numbers(self, cells: list[str]) -> list[float]:
         if len(cells) < self._width or any(cells[self._width :]):

@@ -1,0 +1,65 @@
+"""Chooses the length of EDF's data records, which the header has eight characters for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+import myograph
+from myograph_plugins.export._track import Track
+
+_LONGEST = 60.0
+_MOST_VALUES = 1_000_000
+"""Keeps a record well below the 10 MB that EDFlib accepts."""
+
+_EXACT = 1e-13
+_SLIP = 0.01
+"""The part of a sample by which the last one may be misplaced, where the rate cannot be stated exactly."""
+
+
+@dataclass(frozen=True)
+class Records:
+    """``count`` records of ``duration`` seconds, with so many samples of each of the tracks that fit in."""
+
+    duration: str
+    count: int
+    tracks: list[Track]
+    sizes: list[int]
+
+
+def plan_records(tracks: Sequence[Track]) -> Records:
+    """In this order: the true rate, as many signals as can share a record, the least padding, about a second."""
+    main, rate = tracks[0], tracks[0].signal.rate
+    sizes = np.arange(1, max(1, min(int(_LONGEST * rate), _MOST_VALUES // main.width)) + 1)
+    scale = 10.0 ** np.maximum(0, 6 - np.floor(np.log10(np.maximum(sizes / rate, 1))))
+    durations = np.round(sizes / rate * scale) / scale
+    durations = durations[(durations > 0) & (durations < 1e8)]
+    if not len(durations):
+        raise myograph.InputError(f"EDF cannot state a rate of {rate:g} Hz; choose another format")
+
+    kept: list[Track] = []
+    for track in tracks:
+        samples = durations * track.signal.rate
+        error = np.abs(np.maximum(1, np.round(samples)) / samples - 1)
+        choices = [error <= _EXACT, error <= min(_SLIP / track.stop, 1e-6)]
+        if track is main:
+            choices.append(error == error.min())
+        elif abs(track.signal.start - main.signal.start) * track.signal.rate > _SLIP:
+            continue
+        else:
+            values = durations * sum(each.signal.rate * each.width for each in [*kept, track])
+            choices = [choice & (values <= _MOST_VALUES) for choice in choices]
+        if (fitting := next((choice for choice in choices if choice.any()), None)) is not None:
+            durations = durations[fitting]
+            kept.append(track)
+
+    each = np.round(np.outer([track.signal.rate for track in kept], durations))
+    stops = np.array([[track.stop] for track in kept], float)
+    counts = np.ceil(stops / each).max(axis=0)
+    padding = (counts * each - stops).sum(axis=0)
+    best = np.lexsort([np.abs(np.log(durations)), padding, counts >= 1e8])[0]
+    text = np.format_float_positional(durations[best], trim="-")
+    return Records(text, math.ceil(counts[best]), kept, [int(size) for size in each[:, best]])
