@@ -5,9 +5,9 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -34,11 +34,14 @@ class EdfReader(Reader):
     """Channels of one rate make one stream, named like ``2000Hz``. The one with the most values comes first."""
 
     suffixes = (".edf",)
+    _kind: ClassVar[str] = "EDF"
+    _first_byte: ClassVar[bytes] = b"0"
+    _sample_bytes: ClassVar[int] = 2
 
     @classmethod
     def recognises(cls, path: Path, head: bytes) -> bool:
         dated = re.match(rb"0 {7}.{160}\d\d.\d\d.\d{4}.\d\d.\d\d", head, re.DOTALL)
-        return bool(dated) or super().recognises(path, head)
+        return bool(dated) or (super().recognises(path, head) and not head.startswith(b"\xffBIOSEMI"))
 
     def streams(self) -> dict[str, Stream]:
         self._read_header()
@@ -87,30 +90,34 @@ class EdfReader(Reader):
                 seconds = float(header[_SECONDS])
                 check_channel_count(count, self.path)
                 self._header = header = header + file.read(max(0, count) * _PART)
-                sizes = [2 * int(header[_PART + 216 * count + 8 * at :][:8]) for at in range(count)]
-                sound = header[:1] == b"0" and len(header) == int(header[184:192]) and min(sizes) > 0
+                sizes = [
+                    self._sample_bytes * int(header[_PART + 216 * count + 8 * at :][:8])
+                    for at in range(count)
+                ]
+                sound = (
+                    header[:1] == self._first_byte and len(header) == int(header[184:192]) and min(sizes) > 0
+                )
             except myograph.InputError:
                 raise
             except ValueError:
                 sound = False
         if not sound or len(header) != _PART * (count + 1):
-            raise self._damaged("not an EDF file, or its header is cut or damaged")
+            raise self._damaged(f"its header is cut or damaged, or it is no {self._kind} file")
         self._record = sum(sizes)
         if self._record > _MAX_RECORD_BYTES:
             raise self._damaged(
                 f"it declares records of {self._record:,} bytes; the limit is {_MAX_RECORD_BYTES:,}"
             )
         labels = [header[_PART + 16 * at :][:16].strip() for at in range(count)]
-        if set(labels) == {b"EDF Annotations"}:
+        notes = f"{self._kind} Annotations".encode()
+        if set(labels) == {notes}:
             raise myograph.InputError(
                 f"{self.path}: it holds annotations only; name the file with the signals"
             )
         if not 1e-9 < seconds < 1e9:
             raise self._damaged("its header gives the records no length")
-        self._annotations = (
-            sum(sizes[: labels.index(b"EDF Annotations")]) if b"EDF Annotations" in labels else None
-        )
-        self._discontinuous = header[192:197] == b"EDF+D" and self._annotations is not None
+        self._annotations = sum(sizes[: labels.index(notes)]) if notes in labels else None
+        self._discontinuous = header[193:197] == b"DF+D" and self._annotations is not None
         self._stored = (self.path.stat().st_size - len(header)) // self._record
         if not self._stored:
             raise self._cut()
@@ -122,14 +129,18 @@ class EdfReader(Reader):
                 f"closed; reading the {self._stored} whole ones in the file"
             )
 
-    def _describe(self, piece: edfio.Edf) -> dict[str, Stream]:
-        signals = piece.signals
+    def _describe(self, piece: edfio.Edf | edfio.Bdf) -> dict[str, Stream]:
+        signals: Sequence[edfio.EdfSignal | edfio.BdfSignal] = piece.signals
         by_size: dict[int, list[int]] = {}
         for at, signal in enumerate(signals):
+            if self._is_status(signal.label):
+                continue
             span = (signal.physical_max - signal.physical_min) * (signal.digital_max - signal.digital_min)
             if not span or not math.isfinite(span):
                 raise self._damaged(f"channel '{signal.label}' has an empty range, so it cannot be scaled")
             by_size.setdefault(signal.samples_per_data_record, []).append(at)
+        if not by_size:
+            raise myograph.InputError(f"{self.path}: it holds triggers only; name the file with the signals")
         names = distinct(signal.label.strip().rstrip(". \0") for signal in signals)
         sizes = sorted(by_size, key=lambda size: (size * len(by_size[size]), size), reverse=True)
         rates = [signals[by_size[size][0]].sampling_frequency for size in sizes]
@@ -142,18 +153,22 @@ class EdfReader(Reader):
             streams[name] = Stream(described, size * self._stored)
         return streams
 
+    def _is_status(self, label: str) -> bool:
+        return False
+
     def _settle_stretch(self, rates: list[float]) -> float:
         """By how much a given rate stretches time. It is the main stream's, unless it is another's own."""
         own = next((rate for rate in rates if math.isclose(rate, self.rate or 0, rel_tol=1e-3)), rates[0])
         return own / self.settle_rate(own)
 
-    def _pieces(self, records: int | None = None) -> Iterator[tuple[int, edfio.Edf, list[float]]]:
+    def _pieces(self, records: int | None = None) -> Iterator[tuple[int, edfio.Edf | edfio.Bdf, list[float]]]:
         """Runs of records, each as a small EDF file, with its first record's number and all their onsets.
 
         edfio maps a whole file, and every page that was read would then count towards the memory in use.
         """
         import edfio
 
+        read = edfio.read_edf if self._kind == "EDF" else edfio.read_bdf
         step = records or max(1, _BLOCK_BYTES // self._record)
         origin = None
         with self.path.open("rb") as file:
@@ -164,7 +179,7 @@ class EdfReader(Reader):
                 header[_RECORDS] = b"%-8d" % count
                 onsets = self._onsets(body, first, count if self._discontinuous else 1)
                 origin = onsets[0] if origin is None else origin
-                piece = edfio.read_edf(bytes(header) + body, header_encoding=self._header_encoding())
+                piece = read(bytes(header) + body, header_encoding=self._header_encoding())
                 yield first, piece, [onset - origin for onset in onsets]
 
     def _onsets(self, body: bytes, first: int, count: int) -> list[float]:

@@ -8,39 +8,30 @@ import pytest
 import myograph
 
 
+def read(path, **params):
+    result = myograph.apply("file", path=path, **params)
+    return result.data, result.rate
+
+
 def walk_13_muscles(data):
-    return np.genfromtxt(data / "gait/walk_13_muscles.csv", delimiter=",", skip_header=1)[:, 1:], 1000
+    return read(data / "gait/walk_13_muscles.csv")
 
 
 def spikerbox_biceps(data):
-    from scipy.io import wavfile
-
-    rate, samples = wavfile.read(data / "formats/spikerbox_biceps.wav")
-    return samples[:, None], rate
+    return read(data / "formats/spikerbox_biceps.wav")
 
 
 def walk_goniometer(data):
-    lines = (data / "gait/walk_goniometer.txt").read_text(encoding="latin-1").splitlines()
-    rows = [line.split() for line in lines if line[:1].isdigit() or line[:1] == "-"]
-    return np.array([row[:4] for row in rows if len(row) >= 4], float), 1000
+    return read(data / "gait/walk_goniometer.txt", rate=1000, channels=[1, 2, 3, 4])
 
 
 def walk_force_plates(data):
-    c3d = pytest.importorskip("c3d")
-    with (data / "gait/walk_force_plates.c3d").open("rb") as file:
-        reader = c3d.Reader(file)
-        analog = np.concatenate([frame[2] for frame in reader.read_frames()], axis=1)
-        muscles = [i for i, label in enumerate(reader.analog_labels) if label[0] in "LR"]
-        assert len(muscles) == 16
-        return analog[muscles].T, float(reader.analog_rate)
+    return read(data / "gait/walk_force_plates.c3d", channels=list(range(13, 29)))
 
 
 def biosemi_thumbs(data):
-    pyedflib = pytest.importorskip("pyedflib")
-    with pyedflib.EdfReader(str(data / "formats/biosemi_thumbs.bdf")) as reader:
-        names = reader.getSignalLabels()
-        leads = np.stack([reader.readSignal(names.index(f"EXG{n}")) for n in (1, 2, 3, 4)], axis=1)
-        return leads[:, ::2] - leads[:, 1::2], reader.getSampleFrequency(0)
+    leads, rate = read(data / "formats/biosemi_thumbs.bdf")
+    return leads[:, ::2] - leads[:, 1::2], rate
 
 
 def decisions(load, data, folder):
