@@ -125,18 +125,21 @@ class MatReader(ArraysReader):
             elif node.dtype.kind in "biuf" and kind != b"char":
                 yield name, _Transposed(node) if node.ndim else plain(np.asarray(node[()]))
 
-        return visit("", file)
+        with file:
+            yield from visit("", file)
 
 
 class _Transposed:
-    """A data set with its axes in MATLAB's order, read only when it is sliced."""
+    """A data set with its axes in MATLAB's order, read only when it is sliced. The file is closed in between."""
 
     def __init__(self, dataset: Any) -> None:
-        self._dataset = dataset
+        self._path, self._name = dataset.file.filename, dataset.name
         self.shape = dataset.shape[::-1] if dataset.ndim > 1 else (dataset.size, 1)
 
     def __getitem__(self, key: tuple[slice, slice]) -> Any:
-        return self._dataset[key[::-1]].T if self._dataset.ndim > 1 else self._dataset[key[0]][:, None]
+        with myograph.require("h5py", "formats").File(self._path, "r", locking=False) as file:
+            dataset = file[self._name]
+            return dataset[key[::-1]].T if dataset.ndim > 1 else dataset[key[0]][:, None]
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, Any]]:

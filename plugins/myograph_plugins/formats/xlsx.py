@@ -40,7 +40,8 @@ class XlsxReader(BinaryReader):
         self._titles: dict[Path, str] = {}
         self._sources: dict[str, tuple[Reader, str]] = {}
         self._unpack(folder)
-        plugins, streams, refusals = myograph.Plugins(), {}, []
+        streams: dict[str, Stream] = {}
+        plugins, refusals = myograph.Plugins(), []
         given = {field.name: getattr(self, field.name) for field in dataclasses.fields(Reader)}
         for path, title in sorted(self._titles.items(), key=lambda sheet: -sheet[0].stat().st_size):
             own: dict[str, Any] = {

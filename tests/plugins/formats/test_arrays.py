@@ -137,3 +137,8 @@ def test_the_declared_size_of_a_sheet_is_not_believed(write, salvage, samples):
     assert salvage(path)[:2] == (samples.tolist(), None)
     edit(path, part, lambda raw: raw.replace(b'<row r="204"', b'<row r="2000000000"'))
     assert "past the limit" in salvage(path)[1]
+
+
+def test_a_mat_73_file_can_be_saved_again_after_reading(write, read, samples):
+    read(write("hdf5.mat"))
+    assert_array_equal(read(write("hdf5.mat", -samples)).data, -samples)
