@@ -43,7 +43,9 @@ class Shared:
     began: float | None = None
     graph: Callable[[], dict[str, Any]] = dict
     scheduled: list[Change] = field(default_factory=list)
+    accepted: list[Change] = field(default_factory=list)
     changes: list[Change] = field(default_factory=list)
+    """Those of the accepted changes that have taken effect."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +95,8 @@ class Context:
         return self._shared.graph()
 
     def changes(self) -> list[Change]:
-        """The changes of parameters so far, each as ``(node, time, params)``."""
-        return list(self._shared.changes)
+        """The changes of parameters that have been accepted, each as ``(node, time, params)``. Some may lie ahead."""
+        return list(self._shared.accepted)
 
     def schedule(self, node: str, time: float, params: Mapping[str, Any]) -> None:
         """Have a change made again, as a source does in ``open`` when it replays a recording of one."""

@@ -85,15 +85,15 @@ class Engine:
             try:
                 self.change(name, values, time)
             except InputError as error:
-                self.sources[0].source.context.warn(
-                    f"a recorded change at {time:g} s is not repeated: {error}"
-                )
+                self.sources[0].source.context.warn(f"recorded changes are not repeated: {error}")
 
     def change(self, name: str, values: Mapping[str, Any], time: float | None) -> Change:
         stage = self.stages.get(name)
         if not isinstance(stage, NodeStage):
             changeable = [name for name, each in self.plan.nodes.items() if getattr(each.node, "tunable", ())]
             raise InputError(f"there is no node '{name}' that can be changed; {suggest(name, changeable)}")
+        if all(source.done for source in self.sources):
+            raise InputError("the input has ended, so nothing can be changed any more")
         try:
             return stage.change(values, time)
         except InputError as error:

@@ -86,12 +86,12 @@ class SourceStage(Stage):
                 if events.receivers:
                     break
             else:  # by far the commonest case, and half the work
-                chunk = item if type(item) is Chunk else Chunk(_own(item), main.stop, main.stream)
-                if chunk.index == main.stop:
-                    chunk = main.accept(chunk)
+                plain = item if type(item) is Chunk else Chunk(_own(item), main.stop, main.stream)
+                if plain.index == main.stop:
+                    plain = main.accept(plain)
                     self._own_index[self._first_port] = main.stop
                     self.reached = self.start + main.stop / main.stream.rate
-                    return [(main, chunk)]
+                    return [(main, plain)]
         given = by_port(item, self.outlets) if isinstance(item, dict) else {self._first_port: item}
         if self.marks:
             given = {**given, "events": self._with_marks(given.get("events"))}

@@ -34,9 +34,14 @@ class Agenda:
             raise InputError(f"it has come to {now:g} s already, which is past {time:g} s")
         change = Change(self._planned.name, now if time is None else time, dict(values))
         due, params = sorted([*self.due, change], key=lambda each: each.time), self._planned.node.params
-        for each in due:
+        for position, each in enumerate(due):
             params = retuned(self._planned, params, each.params)
+            if each is change:
+                change = due[position] = each._replace(
+                    params=params.model_dump(mode="json", include=set(values))
+                )
         self.due[:] = due
+        self._planned.node.context._shared.accepted.append(change)
         return change
 
     def apply(self, index: int) -> None:
@@ -48,8 +53,7 @@ class Agenda:
             change = self.due.pop(0)
             node.params = retuned(self._planned, node.params, change.params)
             node.retune()
-            stored = node.params.model_dump(mode="json", include=set(change.params))
-            node.context._shared.changes.append(change._replace(params=stored))
+            node.context._shared.changes.append(change)
 
 
 def retuned(planned: Planned, params: Any, values: Mapping[str, Any]) -> Any:
