@@ -51,11 +51,7 @@ class TextReader(Reader):
         first = [cells for _, cells in itertools.islice(rows, _HEAD_ROWS)]
         self._columns = columns = assign_columns(self, layout, first)
         headings = [layout.headings[at] for at in columns.channels]
-        odd = next((heading.name for heading in headings if not heading.name.isascii()), None)
-        if odd and not self.encoding and not self._read_as.startswith("utf"):
-            self.warn(
-                f"{self.path}: read as {self._read_as}; if the name '{odd}' looks wrong, set encoding=..."
-            )
+        self._report_guessed_names(heading.name for heading in headings)
         self._rate = self._grid_rate() if self.resample else self.settle_rate(self._own_rate())
         signal = myograph.Signal(
             self._rate,
@@ -102,6 +98,15 @@ class TextReader(Reader):
         self._read_as = file.encoding
         share = max(1, len(head.encode(file.encoding, "replace"))) / max(1, self._size())
         return head.lstrip("\ufeff").rstrip("\x1a").split("\n"), share
+
+    def _report_guessed_names(self, names: Iterable[str]) -> None:
+        is_guess = not self.encoding and not self._read_as.startswith("utf")
+        if odd := next(
+            (name for name in names if "\ufffd" in name or (is_guess and not name.isascii())), None
+        ):
+            self.warn(
+                f"{self.path}: read as {self._read_as}; if the name '{odd}' looks wrong, set encoding=..."
+            )
 
     def _report_blank_lines(self, text: str, line: int) -> None:
         """In a single column, a blank line is how a spreadsheet saves an empty cell."""

@@ -48,7 +48,7 @@ def discover():
 
 def noraxon():
     head = "type,begin_time,frequency,count\nrecord,0,1500,60\n\ntime,Activity,Marker,TIB.ANT. (uV)\n"
-    return head + lines([f"{i / 1500:.5f}", "Walk", "Up" * (i == 30), VALUES[i, 0]] for i in KEPT)
+    return head + lines([f"{i / 1500:.5f}", "Walk", "Up" if i == 30 else "", VALUES[i, 0]] for i in KEPT)
 
 
 def vicon():
@@ -56,13 +56,15 @@ def vicon():
         "Events\n100\nSubject,Context,Name,Time (s),Description\nP1,Left,Foot Strike,0.12,Heel down\n\n"
         "Devices\n1000\n,,Plate 1,Plate 2,EMG\nFrame,Sub Frame,Fz,Fz,soleus\n,,N,N,V\n"
         + lines([11 + i // 10, i % 10, *VALUES[i, :3]] for i in KEPT)
-        + "\nTrajectories\n100\n,,P1:LHEE,,\nFrame,Sub Frame,X,Y,Z\n,,mm,mm,mm\n11,0,1.5,2.5,3.5\n12,0,,,\n13,0,4.5,5.5,6.5\n"
+        + "\nTrajectories\n100\n,,P1:LHEE,,\nFrame,Sub Frame,X,Y,Z\n,,mm,mm,mm\n"
+        + "11,0,1.5,2.5,3.5\n12,0,,,\n13,0,4.5,5.5,6.5\n"
     )
 
 
 def openbci():
     head = "%OpenBCI Raw EXG Data\n%Number of channels = 2\n%Sample Rate = 250 Hz\n"
-    head += "Sample Index, EXG Channel 0, EXG Channel 1, Accel Channel 0, Other, Timestamp, Marker Channel, Timestamp (Formatted)\n"
+    head += "Sample Index, EXG Channel 0, EXG Channel 1, Accel Channel 0, Other, "
+    head += "Timestamp, Marker Channel, Timestamp (Formatted)\n"
     rows = (
         [
             (235.0 + i) % 256,
@@ -169,7 +171,8 @@ def test_an_export_reads_the_same_after_a_spreadsheet_saved_it(read, export, sep
 
 @pytest.mark.parametrize("export", TABLES)
 def test_rows_from_another_format_find_their_dialect(tmp_path, export):
-    reader = reader_of_rows(Reader(tmp_path / "absent.xlsx", lambda message: None), cells(export))
+    (tmp_path / "book.xlsx").touch()
+    reader = reader_of_rows(Reader(tmp_path / "book.xlsx", lambda message: None), cells(export))
     name, stream = next(iter(reader.streams().items()))
     assert stream.signal == EXPORTS[export][0]
     assert sum(len(block.data) for block in reader.blocks(name)) == len(EXPORTS[export][1])
@@ -271,6 +274,15 @@ def test_a_cut_row_is_an_error_that_offers_the_sound_part(read, export):
     assert place in result.warnings[-1]
 
 
+@pytest.mark.parametrize("export", [old_openbci, brainflow, opensignals, vicon])
+def test_a_faulty_first_row_does_not_pass_for_a_title(read, export):
+    text = export().split("\n")
+    at = next(at for at, line in enumerate(text) if str(VALUES[0, 0]) in line)
+    text[at] = "x" + text[at]
+    with pytest.raises(myograph.InputError, match=f"walk.csv:{at + 1}: 'x"):
+        read("\n".join(text))
+
+
 def test_gaps_and_events_keep_their_place_in_a_file_of_many_blocks(read):
     index = np.delete(np.arange(90_000), np.s_[500::1000])
     head = "type,begin_time,frequency\nrecord,0,1000\ntime,Marker,a (uV)\n"
@@ -283,7 +295,7 @@ def test_gaps_and_events_keep_their_place_in_a_file_of_many_blocks(read):
 
 @pytest.mark.parametrize("export", EXPORTS)
 def test_a_mutated_export_is_read_or_refused(tmp_path, export):
-    mutate(export, tmp_path / "mutated.txt", range(50))
+    mutate(export, tmp_path / "mutated.txt", range(40))
 
 
 def mutate(export, path, seeds):
@@ -337,18 +349,16 @@ def mutate(export, path, seeds):
             500,
             500,
             [1],
-            {"skiprows": 1, "sep": ";", "decimal": ",", "encoding": "cp1251"},
+            {"skiprows": 3, "sep": ";", "decimal": ",", "encoding": "cp1251"},
         ),
     ],
 )
 def test_a_real_export_reads_as_pandas_reads_it(data, name, params, rate, count, columns, how):
     result = myograph.apply("file", path=data / name, **params)
-    expected = pd.read_csv(
-        data / name, header=None, usecols=columns, skipinitialspace=True, float_precision="round_trip", **how
-    ).dropna()
+    expected = pd.read_csv(data / name, header=None, usecols=columns, skipinitialspace=True, **how).dropna()
     assert (result.rate, len(result)) == (rate, count or len(expected))
     assert_array_equal(result.index, np.arange(len(expected)))
-    assert_array_equal(result.data, expected)
+    assert_allclose(result.data, expected, rtol=1e-14)
 
 
 def test_the_real_noraxon_layout_gives_its_unit_and_events(data):

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,7 +16,15 @@ import myograph
 from myograph_plugins.files._columns import Columns, label_position
 from myograph_plugins.files._headings import Heading
 from myograph_plugins.files._layout import Layout
-from myograph_plugins.files._lines import MAX_LINE, count_lines, is_number, is_text, read_lines, split
+from myograph_plugins.files._lines import (
+    MAX_LINE,
+    count_lines,
+    is_comment,
+    is_number,
+    is_text,
+    read_lines,
+    split,
+)
 from myograph_plugins.files._rows import RowParser, sample_lines
 from myograph_plugins.files.dialects._slots import Pace, Slots
 from myograph_plugins.files.reader import Block, Stream, check_channel_count, distinct
@@ -37,7 +46,8 @@ class Table:
         stop: The number of its last line, if the file goes on.
         declared: How many samples the header announces.
         ragged: Whether a row in which all its channels are empty is no sample.
-        loose: Whether rows may leave out empty cells at their end, or go on with other matter.
+        loose: Whether rows may leave out empty cells at their end.
+        overhang: Whether rows may go on with other matter.
     """
 
     layout: Layout
@@ -49,6 +59,7 @@ class Table:
     declared: float | None = None
     ragged: bool = False
     loose: bool = False
+    overhang: bool = False
 
 
 class Dialect(TextReader):
@@ -94,6 +105,7 @@ class Dialect(TextReader):
             is_main = own == next(iter(self._tables.values())).layout.rate
             self._rates[name] = self.settle_rate(own) if is_main or own is None else own
             headings = [table.layout.headings[at] for at in table.channels]
+            self._report_guessed_names(heading.name for heading in headings)
             signal = myograph.Signal(
                 self._rates[name],
                 distinct(heading.name for heading in headings),
@@ -127,7 +139,7 @@ class Dialect(TextReader):
                 "it may have been cut"
             )
 
-    def events(self, stream: str) -> Iterator[myograph.Event]:
+    def events(self, stream: str) -> Iterable[myograph.Event]:
         table = self._tables[stream]
         for column in table.markers:
             for label, begin, _ in self._runs(table, column):
@@ -159,14 +171,14 @@ class Dialect(TextReader):
         slots = Slots(table.pace, lambda message: self.warn(f"{self.path}: {message}"))
         for line, text in self._texts(layout.skip, table.stop):
             text = self._tidy(text, line)
-            text = _squared(text, layout) if table.loose else text
+            text = _squared(text, layout, table.overhang) if table.loose else text
             if '"' not in text:
                 text = text.replace(layout.separator + " ", layout.separator)
             rows = parser.parse(text, line)
             data = rows.data
             if table.ragged and timed:
                 # EMGworks may fill up a slow channel and its times with zeros.
-                filler = ~data.any(axis=1)
+                filler = np.count_nonzero(data, axis=1) == 0
                 filler[: line == layout.skip + 1] = False
                 data = np.where(filler[:, None], np.nan, data)
             index, fault = slots.number(data[:, count:])
@@ -196,7 +208,7 @@ class Dialect(TextReader):
         return myograph.InputError(f"{self.path}{f':{line}' if line else ''}: {message}")
 
 
-def _squared(text: str, layout: Layout) -> str:
+def _squared(text: str, layout: Layout, overhang: bool) -> str:
     """Give each row the table's width. A last line without its end may be cut, so it is not filled up."""
     width, separator = len(layout.headings), layout.separator
     *lines, last = text.split("\n")
@@ -206,7 +218,8 @@ def _squared(text: str, layout: Layout) -> str:
         rows = [line.split(separator, width) for line in (*lines, last)]
     for row in rows[:-1]:
         row += [""] * (width - len(row))
-    return "\n".join([separator.join(row[:width]) if "".join(row).strip(' "') else "" for row in rows])
+    end = width if overhang else None
+    return "\n".join([separator.join(row[:end]) if "".join(row).strip(' "') else "" for row in rows])
 
 
 def separator_of(line: str) -> str:
@@ -220,6 +233,15 @@ def cells_of(line: str, separator: str) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def first_sample(lines: list[str]) -> int | None:
+    """The first line that is mostly numbers. One with a faulty cell must not pass for a title."""
+    for at, line in enumerate(lines):
+        cells = [cell for cell in re.split(r'[\s,;|"]+', line) if cell]
+        if not is_comment(line.lstrip('"')) and 2 * sum(map(is_number, cells)) > len(cells) > 1:
+            return at
+    return None
 
 
 def first_rows(lines: list[str], separator: str) -> list[list[str]]:

@@ -131,7 +131,7 @@ class ArduinoReader(Dialect):
             elif (
                 names
                 or not re.match(r"[^\W\d]{2}", written)
-                or (self._shape[0] and self._shape[0] in written)
+                or (self._shape[0] and f"{self._shape[0]}:" in written)
             ):
                 self.warn(f"{self.path}:{at}: the line is garbled, so it is taken as one lost sample")
                 rows.append(empty + "0")

@@ -80,6 +80,10 @@ class DelsysReader(Dialect):
                     table = Table(replace(layout, rate=rate), [], pace, start, declared=declared, ragged=True)
                     tables.append(table)
                 table.channels.append(at)
+            elif column.rate and rows:
+                self.warn(
+                    f"{self.path}: '{column.heading.name}' has no samples at the start, so it is left out"
+                )
         tables.sort(
             key=lambda t: (
                 -any("emg" in headings[at].name.lower() for at in t.channels),
@@ -88,9 +92,8 @@ class DelsysReader(Dialect):
         )
         named: dict[str, Table] = {}
         for table in tables:
-            table.loose = (
-                bool(self._marker_columns) or len({len(row) for row in rows[:-1]}) > 1 or header is None
-            )
+            table.overhang = bool(self._marker_columns)
+            table.loose = table.overhang or len(tables) > 1 or len(rows[0]) < len(columns)
             name = f"{table.layout.rate:g}Hz" if table.layout.rate else "signal"
             named[f"{name}_{len(named) + 1}" if name in named else name] = table
         return named
@@ -125,7 +128,7 @@ class DelsysReader(Dialect):
         above = [row for row in above[titles:] if not any("sensor mode" in cell.lower() for cell in row)]
         if not above:
             raise self._fault("the channels' names are missing above their rates; export it again", found + 1)
-        sensors, rates = above[-2] if len(above) > 1 else [], split(lines[found], separator)
+        sensors, rates = above[0] if len(above) > 1 else [], split(lines[found], separator)
         skip = found + 1
         while skip < len(lines) and not any(map(is_number, row := split(lines[skip], separator))):
             if "time (s)" in (names := [cell.lower() for cell in row]):
@@ -142,9 +145,9 @@ class DelsysReader(Dialect):
             columns.append(_Channel(replace(heading, name=name), rate, declared))
         return skip, columns
 
-    def events(self, stream: str) -> list[myograph.Event]:  # type: ignore[override]
+    def events(self, stream: str) -> list[myograph.Event]:
         """Discover lists its markers in a table of their own, to the right of the first samples."""
-        names, events = self._marker_columns, []
+        names, events = self._marker_columns, list[myograph.Event]()
         for first, text in self._texts(self._skip) if names else ():
             for line, written in enumerate(text.split("\n"), first):
                 cells = dict(zip(names, split(written, self._separator), strict=False))

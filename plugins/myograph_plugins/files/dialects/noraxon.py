@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 
 import numpy as np
@@ -43,16 +44,17 @@ class NoraxonReader(Dialect):
         )
         titles: list[list[str]] = []
         for header, names in rows:  # noqa: B007
-            if len(names) > 1 and parse_heading(names[0]).is_time and not any(map(is_number, names)):
-                if not re.match(r"\d+:", names[1]):
-                    break
+            is_timed = len(names) > 1 and parse_heading(names[0]).is_time
+            # A title may give the time of day.
+            if is_timed and not is_number(names[1]) and not re.match(r"\d+:", names[1]):
+                break
             titles.append(names)
         else:
             raise self._fault(
                 "the Noraxon header has no line that begins with 'time'; export the record again"
             )
         facts = {row[0].lower(): cell_at(row, 1) for row in titles}
-        for keys, values in zip(titles, titles[1:], strict=False):
+        for keys, values in itertools.pairwise(titles):
             if "begin_time" in (keys := [key.lower() for key in keys]):
                 facts = dict(zip(keys, values, strict=False))
         headings = [parse_heading(name) for name in names]

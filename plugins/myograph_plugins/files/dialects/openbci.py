@@ -18,6 +18,7 @@ from myograph_plugins.files.dialects._dialect import (
     cells_of,
     column_of,
     first_rows,
+    first_sample,
     layout_of,
     number,
     separator_of,
@@ -28,7 +29,7 @@ _FLAGS = re.IGNORECASE | re.MULTILINE
 _BOARDS = {13: (4, 200.0), 22: (8, 250.0), 30: (16, 125.0)}
 """By the column of the timestamp, the EXG channels and rate of Ganglion, Cyton and Cyton with Daisy."""
 
-_RATES = (125.0, 200.0, 250.0, 256.0, 500.0, 1000.0, 1600.0, 2000.0)
+_RATES = (125.0, 200.0, 250.0, 256.0, 500.0, 512.0, 1000.0, 1600.0, 2000.0)
 
 
 class _Board(Dialect):
@@ -76,9 +77,7 @@ class OpenBciReader(_Board):
         return text.replace(", ", ";") if self._has_commas else text
 
     def _find_tables(self, lines: list[str]) -> dict[str, Table]:
-        skip = next(
-            (at for at, line in enumerate(lines) if re.match(r'[ "]*\d[\d.]*"? ?[,;\t|]', line)), None
-        )
+        skip = first_sample(lines)
         if skip is None:
             raise self._fault("there are no samples under the header; record again")
         # Up to version 4, the GUI kept its separator even where the decimal mark is a comma.
@@ -115,23 +114,24 @@ class BrainFlowReader(_Board):
 
     @classmethod
     def matches(cls, head: str) -> bool:
-        lines = [line for line in head.split("\n") if line.strip() and not is_comment(line)][:3]
+        lines = [line for line in head.split("\n") if line.strip() and not is_comment(line)][:8]
         rows = [cells_of(line, separator_of(line)) for line in lines]
-        if not rows or not all(all(map(is_number, row)) and number(cell_at(row, 0)) % 1 == 0 for row in rows):
-            return False
-        at = _timestamp(rows[0])
-        return at in _BOARDS or (at > 2 and all(re.search(r"\.\d{6}$", cell) for cell in rows[0]))
+        has_header = any(len(row) > 3 and not any(map(is_number, row)) for row in rows)
+        return not has_header and 2 * sum(map(_is_brainflow, rows)) > len(rows)
 
     def _find_tables(self, lines: list[str]) -> dict[str, Table]:
-        separator = separator_of(next((line for line in lines if line.strip() and not is_comment(line)), ""))
-        rows = first_rows(lines, separator)
-        first = [cell for cell in rows[0] if cell] if rows else []
+        skip = first_sample(lines) or 0
+        separator = separator_of(lines[skip])
+        rows = first_rows(lines[skip:], separator)
+        first = next(
+            filter(_is_brainflow, (cells_of(line, separator) for line in lines[skip : skip + 50])), []
+        )
         if (clock := _timestamp(first)) < 2:
             raise self._fault("no BrainFlow timestamp in the last two columns; try format=text")
         times = column_of(rows, clock)
         times = times[np.isfinite(times)]
         exg, rate = _BOARDS.get(clock, (0, None))
-        if (span := times[-1] - times[0]) > 0.5:
+        if len(times) and (span := times[-1] - times[0]) > 0.5:
             measured = float((len(times) - 1) / span)
             nearest = min(_RATES, key=lambda each: abs(each - measured))
             # Lost samples and pauses lower the measured rate, so only a higher one overrules the board's.
@@ -150,7 +150,14 @@ class BrainFlowReader(_Board):
                 f"{self.path}: BrainFlow stores no rate; {rate:g} Hz fits this file, or else set rate=..."
             )
         names = ["Sample Index", *names, "Timestamp", "Marker"][: len(first)]
-        return self._streams(rows, separator, 0, names, self.rate or rate)
+        return self._streams(rows, separator, skip, names, self.rate or rate)
+
+
+def _is_brainflow(row: list[str]) -> bool:
+    if not all(map(is_number, row)) or number(cell_at(row, 0)) % 1:
+        return False
+    at = _timestamp(row)
+    return at in _BOARDS or (at > 2 and all(re.search(r"\.\d{6}$", cell) for cell in row))
 
 
 def _timestamp(row: list[str]) -> int:

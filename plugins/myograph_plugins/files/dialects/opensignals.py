@@ -14,6 +14,7 @@ from myograph_plugins.files.dialects._dialect import (
     cells_of,
     column_of,
     first_rows,
+    first_sample,
     layout_of,
     positive,
     separator_of,
@@ -38,7 +39,7 @@ class OpenSignalsReader(Dialect):
         for count, device in enumerate(devices, 1):
             columns = [str(name) for name in device["column"]]
             sensors = [name for name in columns if name.lower() != "nseq" and not _DIGITAL.fullmatch(name)]
-            labels = device.get("label")
+            labels = device.get("label", [])
             fits = isinstance(labels, list) and len(labels) == len(sensors)
             names = dict(zip(sensors, map(str, labels), strict=True)) if fits else {}
             for column in columns:
@@ -49,7 +50,7 @@ class OpenSignalsReader(Dialect):
         rates = {positive(str(device.get("sampling rate"))) for device in devices}
         if len(rates) > 1:
             raise self._fault("its devices have different rates; save each to a file of its own")
-        skip = next((at for at, line in enumerate(lines) if re.match(r'[ "]*-?\d', line)), len(lines) - 1)
+        skip = first_sample(lines) or len(lines) - 1
         separator = " " if re.match(r"\d+ +\d", lines[skip]) else separator_of(lines[skip])
         rows = first_rows(lines[skip:], separator)
         wrap = 16 if "bitalino" in str(devices[0].get("device")).lower() else 65536

@@ -88,7 +88,7 @@ class ViconReader(Dialect):
         groups = above[-1] if above and not above[-1][0] else []
         skip, units = header + 1, list[str]()
         while skip < len(lines) and not is_number(cell_at(row := cells_of(lines[skip], separator), 0)):
-            if row and (row[0] or units):
+            if row and (row[0] or units or any(map(is_number, row[1:3]))):
                 break
             skip, units = skip + 1, row or units
         rows = first_rows(lines[skip:], separator)
@@ -128,5 +128,5 @@ class ViconReader(Dialect):
                 events.append(myograph.Event(time, label.strip() or "event"))
         return events
 
-    def events(self, stream: str) -> list[myograph.Event]:  # type: ignore[override]
+    def events(self, stream: str) -> list[myograph.Event]:
         return self._events
