@@ -79,6 +79,7 @@ class Conversion:
                 if not tracks:
                     raise myograph.InputError(f"{self._source}: there are no samples to convert")
                 show(0, None)
+                self.notes += survey.unread
                 return self._write(folder, tracks, survey.streams)
         except OSError as error:
             raise myograph.MyographError(
@@ -108,6 +109,12 @@ class Conversion:
                     f"the stream '{name}' is left out; convert it to a file of its own with --stream '{name}'"
                 )
         for track in written:
+            if _words(track.events) != _words(events) or (
+                not form.details and _has_other_labels(track, tracks[0])
+            ):
+                note(
+                    f"the events and labels of '{track.name}' are left out; --stream '{track.name}' keeps them"
+                )
             if track.original.axes and not form.axes:
                 note(f"each value of a sample is a channel of its own, such as '{track.signal.channels[0]}'")
             if not form.trailing_gap and (gaps := track.gap_spans()) and gaps[-1][1] == track.stop:
@@ -127,3 +134,11 @@ class Conversion:
         require_writable(path, self._overwrite, [self._source])
         if path.exists() and not path.is_file():
             raise myograph.InputError(f"{path}: this is no ordinary file; name another")
+
+
+def _words(events: Sequence[myograph.Event]) -> list[str]:
+    return [event.label for event in events]
+
+
+def _has_other_labels(track: Track, main: Track) -> bool:
+    return bool(track.labels) and _words(track.labels) != _words(main.labels)

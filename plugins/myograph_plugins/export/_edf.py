@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -59,6 +60,8 @@ def write_edf(path: Path, tracks: Sequence[Track], note: Callable[[str], None], 
         )
     channels = _channels(records.tracks, bits, note)
     annotations = _Annotations(records, _marks(records, note), depth)
+    file_of: Any
+    signal_of: Any
     file_of, signal_of = (edfio.Edf, edfio.EdfSignal) if bits == 16 else (edfio.Bdf, edfio.BdfSignal)
     integer = np.int16 if bits == 16 else np.int32
     step = max(1, _PIECE_VALUES // (annotations.width + sum(track.width * size for track, size in pairs)))
@@ -259,7 +262,7 @@ class _Annotations:
         )
         wide = np.zeros((len(text) // self._depth, 4), np.uint8)
         wide[:, -self._depth :] = np.frombuffer(text, np.uint8).reshape(-1, self._depth)
-        return wide.view("<i4")[:, 0] >> 8 * (4 - self._depth)
+        return np.asarray(wide.view("<i4")[:, 0] >> 8 * (4 - self._depth))
 
     def _stamp(self, record: int) -> bytes:
         return f"+{record * self._duration:f}\x14\x14\0".encode()

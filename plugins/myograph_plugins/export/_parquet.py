@@ -114,7 +114,7 @@ class ParquetReader(Reader):
                     row += sound
                     if sound < len(data):
                         raise myograph.InputError(
-                            f"{self.path}: the time in row {row + 1} is missing or does not rise; sort or mend the table"
+                            f"{self.path}: the time in row {row + 1} is missing or does not rise; mend the table"
                         )
 
     @contextlib.contextmanager

@@ -15,6 +15,7 @@ import myograph
 from myograph_plugins.export._track import Track
 from myograph_plugins.files.node import File
 from myograph_plugins.files.reader import Stream
+from myograph_plugins.recording.reader import MyoReader
 
 Show = Callable[[float, float | None], None]
 
@@ -29,6 +30,8 @@ class Survey:
         self._plugins, self._sizes = plugins, dict[str, int | None]()
         self.streams: list[str] = []
         """The signals that were asked for, the main one first."""
+        self.unread: list[str] = []
+        """Remarks on what else the file holds."""
         if rate is not None and "rate" not in params:
             self._offer_rate(rate)
         self._probe()
@@ -36,7 +39,8 @@ class Survey:
     def track(self, name: str, show: Show, spool: IO[bytes] | None = None) -> Track:
         """Read one signal to its end, or to the damage that the track then names."""
         graph = myograph.Graph(plugins=self._plugins)
-        graph.add("file", "file", **self._params | {"stream": name})
+        params: dict[str, Any] = {**self._params, "stream": name}
+        graph.add("file", "file", **params)
         signal = graph.check("file")["file"]
         assert isinstance(signal, myograph.Signal)
         track = Track(name, signal, spool)
@@ -88,6 +92,8 @@ class Survey:
                 narrowed = self.params.stream is not None or self.params.channels or not streams
                 survey.streams = [super()._choose_stream(streams)] if narrowed else list(streams)
                 survey._sizes = {name: stream.samples for name, stream in streams.items()}
+                if isinstance(self._reader, MyoReader):
+                    survey.unread = _unread(self._reader, survey.streams)
                 return survey.streams[0]
 
         graph = myograph.Graph(plugins=self._plugins)
@@ -111,6 +117,23 @@ class _Tap(myograph.Sink):
 
     def write(self, item: myograph.Chunk | myograph.EventBatch) -> None:
         self.params.take(item)
+
+
+def _unread(reader: MyoReader, streams: list[str]) -> list[str]:
+    used = {*reader._marker_streams(), *map(reader._label_stream, streams)}
+    others = [
+        name
+        for name, kind in reader.recorded.items()
+        if isinstance(kind, myograph.Events) and name not in used
+    ]
+    remarks = []
+    if others:
+        remarks.append(
+            f"the events in {', '.join(others)} are left out; --set options.events=all takes them in"
+        )
+    if reader.graph:
+        remarks.append("the graph that made the recording, with any changes to its parameters, is left out")
+    return remarks
 
 
 def _cause(error: myograph.InputError) -> str:

@@ -11,15 +11,19 @@ import math
 from typing import Any
 
 import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numpy.typing import NDArray
 
 from myograph_plugins.compiled import kernel
 
 IGNORED, LABEL = -1, -2
+PADDING = 8
+"""How many bytes must follow the last newline, as digits are loaded eight at a time."""
 
-_TAB, _NEWLINE, _SPACE, _QUOTE, _PLUS, _MINUS, _ZERO, _NINE, _E, _N, _A = b'\t\n "+-09ena'
+_TAB, _NEWLINE, _SPACE, _QUOTE, _PLUS, _MINUS, _ZERO, _NINE, _E = b'\t\n "+-09e'
 _HASH, _PERCENT, _SLASH = b"#%/"
 _LOWER = 0x20
+_NAN = int.from_bytes(b"NAN", "little")
 _REACH = 280
 """Powers of ten up to this one keep 19 digits clear of overflow and of subnormal numbers."""
 
@@ -36,6 +40,25 @@ def _leading_bits(power: int) -> tuple[int, int]:
 _TENS = np.array([float(10**power) for power in range(23)])
 _BITS = np.array([_leading_bits(power)[0] for power in range(-_REACH, _REACH + 1)], np.uint64)
 _TWOS = np.array([_leading_bits(power)[1] for power in range(-_REACH, _REACH + 1)], np.int64)
+_SIGNS = np.array([1.0, -1.0])
+_WHOLE_TENS = np.array([10**power for power in range(9)], np.uint64)
+_POWERS_OF_TWO = np.ldexp(1.0, np.arange(-1022, 1024))
+
+
+@kernel
+def _leading_digits(word: Any) -> tuple[Any, Any]:
+    """How many digits begin eight little-endian bytes, and their value.
+
+    A loop over bytes mispredicts its end whenever numbers differ in length, which doubles the time.
+    """
+    word ^= _U(0x3030303030303030)
+    others = ((word + _U(0x7676767676767676)) | word) & _U(0x8080808080808080)
+    count = trailing_zeros(others) >> _U(3)
+    half = _U(32) - _U(4) * count
+    word = word << half << half
+    word = (word * _U(10) + (word >> _U(8))) & _U(0x00FF00FF00FF00FF)
+    word = (word * _U(100) + (word >> _U(16))) & _U(0x0000FFFF0000FFFF)
+    return count, (word * _U(10_000) + (word >> _U(32))) & _U(0xFFFFFFFF)
 
 
 @kernel
@@ -45,11 +68,8 @@ def _long_value(digits: Any, power: int) -> float:
         return 0.0
     if abs(power) > _REACH:
         return math.nan
-    twos = _TWOS[power + _REACH] + 64
-    for step in (32, 16, 8, 4, 2, 1):
-        if not digits >> _U(64 - step):
-            digits <<= _U(step)
-            twos -= step
+    shift = leading_zeros(digits)
+    digits <<= shift
     ten, half, mask = _BITS[power + _REACH], _U(32), _U(0xFFFFFFFF)
     a, b, c, d = digits >> half, digits & mask, ten >> half, ten & mask
     middle = a * d + (b * d >> half)
@@ -60,7 +80,8 @@ def _long_value(digits: Any, power: int) -> float:
     rest = high & (tie + tie - _U(1))
     if rest == tie or rest + _U(1) == tie:
         return math.nan
-    return math.ldexp(float((high >> spare) + _U(rest > tie)), int(twos + np.int64(spare)))
+    twos = _TWOS[power + _REACH] + 64 - np.int64(shift) + np.int64(spare)
+    return float(np.int64((high >> spare) + _U(rest > tie)) * _POWERS_OF_TWO[twos + 1022])
 
 
 @kernel
@@ -78,16 +99,80 @@ def scan(
     label go into ``asides`` as (row, role, begin, end). Returns the numbers of rows and of asides, or no rows
     if a line is irregular. Positions are unsigned, which spares numba a test for negative indices on each byte.
     """
-    one, ten, size = _U(1), _U(10), _U(len(text))
+    one, ten, size = _U(1), _U(10), _U(len(text) - PADDING)
     at = label_begin = label_end = _U(0)
     tab = _SPACE if separator == _TAB else _TAB
     blanks = separator == _SPACE
+    unquoted_mark = -1 if decimal == separator else decimal
     row = noted = 0
+
+    # numba inlines these. As kernels of their own, each call would count a reference to the text.
+    def word(at: Any) -> Any:
+        bits = _U(0)
+        for place in range(8):
+            bits |= _U(text[at + _U(place)]) << _U(8 * place)
+        return bits
+
+    def append_digits(digits: Any, at: Any) -> tuple[Any, Any]:
+        taken = _U(8)
+        while taken == _U(8):
+            taken, part = _leading_digits(word(at))
+            digits = digits * _WHOLE_TENS[taken] + part
+            at += taken
+        return digits, at
+
+    def number(at: Any, mark: int) -> tuple[float, Any]:
+        """The number that begins here, or NaN if it is none or undecided, and where it ends."""
+        negative = text[at] == _MINUS
+        first = at + _U(negative | (text[at] == _PLUS))
+        digits, power = _U(text[first]) - _U(_ZERO), 0
+        if text[first + one] == mark and digits < ten:
+            end = first + one
+        else:
+            digits, end = append_digits(_U(0), first)
+        count = int(np.int64(end - first))
+        if text[end] == mark:
+            point = end + one
+            digits, end = append_digits(digits, point)
+            power = -int(np.int64(end - point))
+            count -= power
+        sound = count > 0
+        while count > 19 and (text[first] == _ZERO or text[first] == mark):
+            count -= int(text[first] == _ZERO)
+            first += one
+        if text[end] | _LOWER == _E:
+            sign = -1 if text[end + one] == _MINUS else 1
+            after = end + one + _U(sign < 0 or text[end + one] == _PLUS)
+            exponent, end = append_digits(_U(0), after)
+            sound &= _U(0) < end - after < _U(5)
+            power += sign * int(np.int64(exponent))
+        if not sound or count > 19:
+            value = math.nan
+        elif digits <= _U(1 << 53) and -22 <= power <= 22:
+            whole = float(np.int64(digits))
+            value = whole / _TENS[_U(-power)] if power < 0 else whole * _TENS[_U(power)]
+        else:
+            value = _long_value(digits, power)
+        return value * _SIGNS[_U(negative)], end
+
     while at < size:
         if text[at] == _NEWLINE:
             at += one
             continue
-        column, filled = 0, False
+        column, bare = 0, True
+        while bare and column < len(roles) and roles[_U(column)] >= 0:
+            value, end = number(at, unquoted_mark)
+            bare = not math.isnan(value) and text[end] == (
+                _NEWLINE if column == len(roles) - 1 else separator
+            )
+            if bare:
+                table[_U(row), _U(roles[_U(column)])] = value
+                column, at = column + 1, end + one
+        if column == len(roles):
+            row += 1
+            continue
+
+        filled = column > 0
         while True:
             while text[at] == _SPACE or text[at] == tab:
                 if text[at] == _TAB and text[at + one] == _QUOTE:
@@ -100,52 +185,15 @@ def scan(
                 break
             quoted = byte == _QUOTE
             at += _U(quoted)
-            begin, role = at, roles[column] if column < len(roles) else IGNORED
+            begin, role = at, roles[_U(column)] if column < len(roles) else IGNORED
 
             value, parsed = math.nan, begin
             if role >= 0:
-                negative = text[at] == _MINUS
-                at += _U(negative | (text[at] == _PLUS))
-                digits, first, power = _U(0), at, 0
-                while _ZERO <= text[at] <= _NINE:
-                    digits = digits * ten + _U(text[at] - _ZERO)
-                    at += one
-                count = np.int64(at - first)
-                if text[at] == decimal and (decimal != separator or quoted):
-                    at += one
-                    point = at
-                    while _ZERO <= text[at] <= _NINE:
-                        digits = digits * ten + _U(text[at] - _ZERO)
-                        at += one
-                    power = -int(np.int64(at - point))
-                    count -= power
-                sound = count > 0
-                if count > 19:
-                    while first < at and (text[first] == _ZERO or text[first] == decimal):
-                        count -= text[first] == _ZERO
-                        first += one
-                    sound = count <= 19
-                if text[at] | _LOWER == _E:
-                    at += one
-                    sign = -1 if text[at] == _MINUS else 1
-                    at += _U(sign < 0 or text[at] == _PLUS)
-                    exponent, first = _U(0), at
-                    while _ZERO <= text[at] <= _NINE:
-                        exponent = exponent * ten + _U(text[at] - _ZERO)
-                        at += one
-                    sound &= _U(0) < at - first < _U(5)
-                    power += sign * int(np.int64(exponent))
-                if sound:
-                    if digits <= _U(1 << 53) and -22 <= power <= 22:
-                        whole = float(np.int64(digits))
-                        value = whole / _TENS[_U(-power)] if power < 0 else whole * _TENS[_U(power)]
-                    else:
-                        value = _long_value(digits, power)
-                    value *= 1.0 - 2.0 * negative
-                    parsed = begin if math.isnan(value) else at
-                elif at == begin and text[at] | _LOWER == _N and text[at + one] | _LOWER == _A:
-                    if text[at + _U(2)] | _LOWER == _N:
-                        parsed = at = at + _U(3)
+                value, at = number(at, decimal if quoted else unquoted_mark)
+                if not math.isnan(value):
+                    parsed = at
+                elif at == begin and word(at) & _U(0xDFDFDF) == _U(_NAN):
+                    parsed = at = at + _U(3)
 
             end = at
             if quoted or (text[at] != separator and text[at] != _NEWLINE):

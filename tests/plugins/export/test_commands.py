@@ -242,3 +242,8 @@ def test_values_of_events_go_beside_a_format_that_lacks_them(record, export, tmp
     assert pandas.read_csv(tmp_path / "out.events.csv").to_numpy().tolist() == [
         [0.1, "burst", 0.2, "ch1", 3.5]
     ]
+
+
+def test_events_that_a_replay_passes_over_are_named(record, export):
+    source = record(emg=(myograph.Signal(10, 1), np.zeros(9)), **{"emg.clock": (myograph.Events(), [])})
+    assert "emg.clock are left out" in export(source, "npz")[1]
