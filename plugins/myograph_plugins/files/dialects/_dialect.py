@@ -27,7 +27,7 @@ from myograph_plugins.files._lines import (
 )
 from myograph_plugins.files._rows import RowParser, sample_lines
 from myograph_plugins.files.dialects._slots import Pace, Slots
-from myograph_plugins.files.reader import Block, Stream, check_channel_count, distinct
+from myograph_plugins.files.reader import MAX_CHANNELS, Block, Stream, check_channel_count, distinct
 from myograph_plugins.files.text import TextReader
 
 _SAMPLED = 2000
@@ -87,6 +87,8 @@ class Dialect(TextReader):
 
     def streams(self) -> dict[str, Stream]:
         lines, share = self._head()
+        if max(max(map(line.count, ",;\t")) for line in lines) > 4 * MAX_CHANNELS:
+            raise self._fault(f"it has more columns than the limit of {MAX_CHANNELS} channels; export fewer")
         self._tables = {name: table for name, table in self._find_tables(lines).items() if table.channels}
         if self.resample:
             self.warn(f"{self.path}: the device sampled evenly by its own clock, so nothing is resampled")

@@ -74,6 +74,11 @@ class DelsysReader(Dialect):
                     times[1:][times[1:] == 0] = np.nan
                     pace, rate = clock_pace(clock, times, 1.0, rate)
                     start = float(np.nan_to_num(times[0]))
+                    if column.rate and rate != column.rate:
+                        self.warn(
+                            f"{self.path}: the header says {column.rate:g} Hz, but the times give {rate:g} Hz, "
+                            "which counts"
+                        )
                 table = next((each for each in tables if _is_alike(each, rate, start)), None)
                 if table is None:
                     declared = column.declared if rate == column.rate else None
