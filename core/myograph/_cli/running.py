@@ -15,10 +15,15 @@ def run(
     duration: Annotated[
         str | None, typer.Option(metavar="LENGTH", help="Stop after this much signal, such as 10s.")
     ] = None,
+    view: Annotated[
+        bool, typer.Option("--view", help="Show it live in a browser. A replay keeps to real time.")
+    ] = False,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Run a graph to the end of its input, or until Ctrl-C."""
-    run_graph(_load(graph, settings, plugin), duration=duration, overwrite=overwrite)
+    loaded = _load(graph, settings, plugin)
+    beside = loaded.plugins.get("views", "browser") if view else None
+    run_graph(loaded, duration=duration, overwrite=overwrite, beside=beside)
 
 
 def check(graph: GraphArgument, settings: SetOption = None, plugin: PluginOption = None) -> None:
