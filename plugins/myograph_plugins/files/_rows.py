@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
-import os
 import re
 import sys
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -27,9 +24,6 @@ _WORTH_COMPILED = 4_000_000
 
 _ODD = ' \t\r\v\f\x1a\x1c\x1d\x1e\x1f"#%/'
 """Without these, ASCII text has no padding, quotes or comments."""
-
-_SHARE = 1 << 18
-"""The fewest bytes that are worth a thread."""
 
 _SCANNER = "myograph_plugins.files._scanner"
 
@@ -69,8 +63,6 @@ class RowParser:
         self._numeric = columns.channels + ([columns.timing.column] if columns.timing else [])
         self._stamped = columns.timing.column if columns.timing and columns.timing.stamped else None
         self._large = path.stat().st_size >= _WORTH_COMPILED
-        # Its threads start on demand, and end when this parser is dropped.
-        self._threads = ThreadPoolExecutor(thread_name_prefix="myograph-text")
 
     def parse(self, text: str, line: int) -> Rows:
         """Parse whole lines, of which the first has the number ``line``.
@@ -92,37 +84,15 @@ class RowParser:
         roles[self._numeric] = range(len(self._numeric))
         if self._columns.label is not None:
             roles[self._columns.label] = _scanner.LABEL
-        encoded = text.encode() + b"\n" + bytes(_scanner.PADDING)
-        codes, size = np.frombuffer(encoded, np.uint8), len(encoded) - _scanner.PADDING
-        shares = max(1, min(size // _SHARE, os.cpu_count() or 1))
-        cuts = sorted({0, size, *(encoded.index(b"\n", size * at // shares) + 1 for at in range(1, shares))})
-        parts = [codes[begin : end + _scanner.PADDING] for begin, end in itertools.pairwise(cuts)]
+        encoded = (text + "\n".ljust(1 + _scanner.PADDING)).encode()
+        codes = np.frombuffer(encoded, np.uint8)
         # The scanner checks no bounds. A row takes a line, and a byte for each cell; the last may be unfinished.
-        room = [
-            min(int(np.count_nonzero(part[: -_scanner.PADDING] == ord("\n"))), len(part) // self._width + 1)
-            for part in parts
-        ]
-        table, firsts = np.empty((sum(room), len(self._numeric))), [0, *itertools.accumulate(room)]
-
-        def scan(at: int) -> tuple[int, list[list[int]]]:
-            own = table[firsts[at] : firsts[at + 1]]
-            asides = np.empty((own.size + len(own), 4), np.int64)
-            count, noted = _scanner.scan(parts[at], ord(separator), ord(decimal), roles, own, asides)
-            return count, asides[:noted].tolist()
-
-        jobs = {at: self._threads.submit(scan, at) for at in range(1, len(parts))}
-        # On a busy machine, it is quicker to take a job back than to wait for its thread to get a core.
-        scans = [scan(at) if not at or jobs[at].cancel() else jobs[at].result() for at in range(len(parts))]
-        rows, asides = 0, []
-        for at, (count, noted) in enumerate(scans):
-            if not count:
-                return None
-            if rows < firsts[at]:
-                table[rows : rows + count] = table[firsts[at] : firsts[at] + count]
-            asides += [(rows + row, role, cuts[at] + a, cuts[at] + b) for row, role, a, b in noted]
-            rows += count
+        most = min(int(np.count_nonzero(codes == ord("\n"))), len(codes) // self._width + 1)
+        table = np.empty((most, len(self._numeric)))
+        asides = np.empty((table.size + most, 4), np.int64)
+        count, noted = _scanner.scan(codes, ord(separator), ord(decimal), roles, table, asides)
         labels = []
-        for row, role, begin, end in asides:
+        for row, role, begin, end in asides[:noted].tolist():
             cell = encoded[begin:end].decode().strip()
             if role == _scanner.LABEL:
                 labels.append((row, _label(cell)))
@@ -133,7 +103,7 @@ class RowParser:
                 table[row, role] = to_number(cell, decimal)
             except ValueError:
                 return None
-        return self._rows(table[:rows], labels)
+        return self._rows(table[:count], labels) if count else None
 
     def _with_numpy(self, text: str) -> Rows | None:
         separator, label = self._layout.separator, self._columns.label

@@ -101,7 +101,7 @@ def test_a_small_file_is_read_without_numba(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True) == "9000 False\n"
 
 
-def test_a_block_shared_among_threads_keeps_its_rows_and_labels_in_order(tmp_path):
+def test_a_long_block_with_blank_lines_keeps_its_rows_and_labels_in_order(tmp_path):
     lines = [f"{row}.25,{'inf' if row % 9999 == 5 else -row},pose {row // 7000}\n" for row in range(40_000)]
     body = "".join(line + "\n" * (row % 1000 == 0) for row, line in enumerate(lines))
     rows = parser_of(tmp_path, "a,b,c\n" + "".join(lines[:50]), "c")._compiled(body)
