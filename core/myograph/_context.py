@@ -36,6 +36,8 @@ class Shared:
 
     plugins: Plugins
     overwrite: bool = False
+    paced: bool = False
+    """Whether every source is to keep to real time."""
     warnings: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     previous: list[Path] = field(default_factory=list)

@@ -100,8 +100,7 @@ def run_graph(
     """
     from myograph._runtime.background import run_to_end
 
-    engine = graph._engine(duration, overwrite)
-    engine.paced = beside is not None
+    engine = graph._engine(duration, overwrite, paced=beside is not None)
 
     def interrupt(number: int, frame: object) -> None:
         if not engine.started:

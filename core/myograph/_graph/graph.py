@@ -122,10 +122,12 @@ class Graph:
         """Like `start`, in a thread, for a program with no event loop: ``with graph.background() as run``."""
         return start_in_background(self._engine(duration, overwrite), outputs)
 
-    def _engine(self, duration: str | Length | None, overwrite: bool, only: tuple[str, ...] = ()) -> Engine:
-        specs = dict(self._specs)
+    def _engine(
+        self, duration: str | Length | None, overwrite: bool, only: tuple[str, ...] = (), paced: bool = False
+    ) -> Engine:
+        specs, shared = dict(self._specs), Shared(self.plugins, overwrite, paced)
         limit = duration if isinstance(duration, Length | None) else Length(duration)
-        return Engine(lambda: Plan(specs, Shared(self.plugins, overwrite), only=only, writing=True), limit)
+        return Engine(lambda: Plan(specs, shared, only=only, writing=True), limit)
 
 
 def load(graph: str | os.PathLike[str], /, *, plugins: Iterable[object] | Plugins = (), **vars: Any) -> Graph:

@@ -259,7 +259,10 @@ class Plan:
         return None
 
     def _params(self, spec: NodeSpec, kind: type[Node], around: Surroundings) -> Any:
-        params, mistakes = validate(kind.Params, {**spec.params, **_stray(spec, kind)}, around)
+        given = {**spec.params, **_stray(spec, kind)}
+        if self.shared.paced and issubclass(kind, Source) and "paced" in kind.Params.model_fields:
+            given["paced"] = True  # the source then also picks chunks as small as a device's
+        params, mistakes = validate(kind.Params, given, around)
         for mistake in mistakes:
             if mistake.missing and mistake.param in spec._unset:
                 if not self._shallow:

@@ -40,8 +40,6 @@ class Engine:
         """The actor that owns each node."""
         self.stop = Stop()
         self.finished = False
-        self.paced = False
-        """True to replay every source in real time."""
         self._failure: tuple[str, Exception] | None = None
         self._began: float | None = None
         self._ended: float | None = None
@@ -111,7 +109,9 @@ class Engine:
             stage for stage in self.sources if not (stage.source.live or isinstance(stage.source, Feed))
         ]
         replay = ReplayActor(
-            self.stop, any(stage.planned.placement.run_in in _APART for stage in replayed), self.paced
+            self.stop,
+            any(stage.planned.placement.run_in in _APART for stage in replayed),
+            self.plan.shared.paced,
         )
         leaders = [stage for stage in self.sources if not stage.source.accompanies]
         for name, stage in self.stages.items():

@@ -121,7 +121,7 @@ class Run:
             raise MyographError(f"the run is over; open '{output}' inside its with block")
         sources = [stage.source for stage in self._engine.sources]
         live = any(source.live or source.paced or isinstance(source, Feed) for source in sources)
-        if self._engine.outlet(output).sent and not (live or self._engine.paced):
+        if self._engine.outlet(output).sent and not (live or self._engine.plan.shared.paced):
             raise MyographError(
                 f"'{output}' has been flowing already; to get all of it, name it when you start: "
                 f"graph.start({output!r}) or graph.background({output!r})"

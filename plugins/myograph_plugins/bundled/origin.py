@@ -79,6 +79,8 @@ class Auto(myograph.Source):
             raise myograph.ParamError(
                 "from", "a source given as a mapping needs a type, as in {type: file, ...}"
             )
+        if origin["type"] not in ("simulator", "file"):
+            given.pop("paced", None)  # a device paces itself
         if origin["type"] == "simulator":
             given = self.params.simulate | given
         return str(origin["type"]), given | {key: value for key, value in origin.items() if key != "type"}

@@ -77,7 +77,7 @@ class File(myograph.Source):
         return {
             "signal": self._signal,
             "labels": myograph.Events(),
-            "events": myograph.Events(durations=True),
+            "events": self._reader.describe_events(),
         }
 
     def open(self) -> None:
@@ -92,7 +92,7 @@ class File(myograph.Source):
         )
         markers = deque(sorted(self._reader.events(self._name), key=lambda event: event.time))
         for data, index, labels in self._blocks():
-            for at in range(0, len(data), size):
+            for at in range(0, len(data) or 1, size):  # an empty block marks a gap at the very end
                 chunk = myograph.Chunk(data[at : at + size], index + at, signal)
                 end = signal.start + chunk.stop / signal.rate
                 if (labels and labels[0].time < end) or (markers and markers[0].time < end):

@@ -100,6 +100,10 @@ class Reader:
         """
         raise NotImplementedError(f"{type(self).__name__} needs a blocks method")
 
+    def describe_events(self) -> myograph.Events:
+        """What `events` will give, for a format whose markers have values or channels."""
+        return myograph.Events(durations=True)
+
     def events(self, stream: str) -> Iterable[myograph.Event]:
         """The file's markers, in any order, on the clock of that signal."""
         return ()

@@ -80,6 +80,16 @@ class MyoReader(Reader):
                     coming = next(labels, None)
                 yield Block(chunk.data, chunk.index - first, list(rows.items()))
 
+    def describe_events(self) -> myograph.Events:
+        streams = [
+            s for name in self._marker_streams() if isinstance(s := self.recorded[name], myograph.Events)
+        ]
+        values, channels, notes = (
+            tuple(dict.fromkeys(each for stream in streams for each in getattr(stream, field)))
+            for field in ("values", "channels", "notes")
+        )
+        return myograph.Events(values, channels, True, any(stream.simulated for stream in streams), notes)
+
     def events(self, stream: str) -> Iterator[myograph.Event]:
         signal = self._signals[stream]
         with closing(Tracks(self.path)) as tracks:
