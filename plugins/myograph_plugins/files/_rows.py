@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import re
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -25,6 +28,7 @@ _WORTH_COMPILED = 4_000_000
 _ODD = ' \t\r\v\f\x1a\x1c\x1d\x1e\x1f"#%/'
 """Without these, ASCII text has no padding, quotes or comments."""
 
+_THREADS = min(4, os.cpu_count() or 1)
 _SCANNER = "myograph_plugins.files._scanner"
 
 
@@ -74,11 +78,40 @@ class RowParser:
             rows = self._compiled(text) if self._large or _SCANNER in sys.modules else self._with_numpy(text)
         return rows or self._by_cell(text, line)
 
+    def parse_all(self, blocks: Iterator[tuple[str, int]]) -> Iterator[tuple[str, int, Rows]]:
+        """`parse` each text with its first line's number. A large file is scanned a few blocks ahead, in threads."""
+        if not self._large or self._stamped is not None:
+            yield from ((text, line, self.parse(text, line)) for text, line in blocks)
+            return
+        ahead: deque[tuple[str, int, Future[Rows | None]]] = deque()
+
+        def oldest() -> tuple[str, int, Rows]:
+            text, line, scanned = ahead.popleft()
+            return text, line, scanned.result() or self._by_cell(text, line)
+
+        fault = None
+        with ThreadPoolExecutor(_THREADS, "myograph text") as threads:
+            while True:
+                try:
+                    text, line = next(blocks)
+                except StopIteration:
+                    break
+                except myograph.InputError as error:  # the blocks before it are sound, and come first
+                    fault = error
+                    break
+                ahead.append((text, line, threads.submit(self._compiled, text)))
+                if len(ahead) > _THREADS:
+                    yield oldest()
+            while ahead:
+                yield oldest()
+        if fault:
+            raise fault
+
     def _compiled(self, text: str) -> Rows | None:
         from myograph_plugins.files import _scanner
 
         separator, decimal = self._layout.separator, self._layout.decimal
-        if len(separator.encode()) != 1:
+        if len(separator.encode()) != 1 or "\ufffd" in text:
             return None
         roles = np.full(self._width, _scanner.IGNORED, np.int64)
         roles[self._numeric] = range(len(self._numeric))

@@ -221,7 +221,7 @@ def scan(
                 aside = row == 0 or end - begin != label_end - label_begin
                 offset = _U(0)
                 while not aside and begin + offset < end:
-                    aside = text[begin + offset] != text[label_begin + offset]
+                    aside = bool(text[begin + offset] != text[label_begin + offset])
                     offset += one
                 label_begin, label_end = begin, end
             elif column >= len(roles) and end > begin:

@@ -16,8 +16,8 @@ import numpy as np
 import myograph
 from myograph_plugins.files import myograph_readers
 from myograph_plugins.files._columns import Timing, assign_columns
-from myograph_plugins.files._layout import find_layout
-from myograph_plugins.files._lines import MAX_LINE, count_lines, is_text, open_text, read_lines
+from myograph_plugins.files._layout import Layout, find_layout
+from myograph_plugins.files._lines import MAX_LINE, count_lines, is_number, is_text, open_text, read_lines
 from myograph_plugins.files._resampling import Resampler
 from myograph_plugins.files._rows import RowParser, Rows, sample_lines
 from myograph_plugins.files.reader import Block, Reader, Stream, distinct
@@ -26,6 +26,7 @@ __all__ = ["TextReader", "reader_of_rows"]
 
 _HEAD = 1 << 18
 _HEAD_ROWS = 4000
+_FEW_ROWS = 100
 _BLOCK = MAX_LINE
 """No longer, so that a line past the limit cannot lie unseen inside a block."""
 
@@ -47,8 +48,11 @@ class TextReader(Reader):
     def streams(self) -> dict[str, Stream]:
         lines, share = self._head()
         self._layout = layout = find_layout(lines, self.path, self.warn)
-        rows = sample_lines("\n".join(lines[layout.skip :]), layout.separator)
-        first = [cells for _, cells in itertools.islice(rows, _HEAD_ROWS)]
+        first = _first_rows(lines, layout, _FEW_ROWS)
+        named = all(each.text and not (each.is_time or each.is_counter) for each in layout.headings)
+        # Many rows are needed only to fit a clock, or to learn what a column holds that has no numbers yet.
+        if not (named and first and all(map(all, first)) and all(map(is_number, first[0] + first[-1]))):
+            first = _first_rows(lines, layout, _HEAD_ROWS)
         self._columns = columns = assign_columns(self, layout, first)
         headings = [layout.headings[at] for at in columns.channels]
         self._report_guessed_names(heading.name for heading in headings)
@@ -66,21 +70,25 @@ class TextReader(Reader):
         parser = RowParser(self.path, self._layout, self._columns, self.warn)
         follower = _Follower(self, self._columns.timing)
         placer = self._resampler() or follower
+        for text, line, rows in parser.parse_all(self._texts()):
+            sound, fault = follower.check(rows)
+            self._report_blank_lines(text, line)
+            yield from placer.blocks(rows, sound)
+            if fault:
+                numbered = sample_lines(text, self._layout.separator, line)
+                line, _ = next(itertools.islice(numbered, sound, None))
+                raise myograph.InputError(f"{self.path}:{line}: {fault}")
+            if rows.fault:
+                raise myograph.InputError(rows.fault)
+
+    def _texts(self) -> Iterator[tuple[str, int]]:
+        """The lines of samples, in blocks, each with the number of its first line."""
         line = self._layout.skip + 1
         with self._open() as file:
             for _ in range(self._layout.skip):
                 file.readline()
             while text := read_lines(file, _BLOCK, self.path, line):
-                rows = parser.parse(text.lstrip("\ufeff"), line)
-                sound, fault = follower.check(rows)
-                self._report_blank_lines(text, line)
-                yield from placer.blocks(rows, sound)
-                if fault:
-                    numbered = sample_lines(text, self._layout.separator, line)
-                    line, _ = next(itertools.islice(numbered, sound, None))
-                    raise myograph.InputError(f"{self.path}:{line}: {fault}")
-                if rows.fault:
-                    raise myograph.InputError(rows.fault)
+                yield text.lstrip("\ufeff"), line
                 line += count_lines(text)
 
     def _open(self) -> TextIO:
@@ -156,6 +164,11 @@ class TextReader(Reader):
                 f"{self.path}: the title says {stated:g} Hz, but the times give {timing.rate:g} Hz, which counts"
             )
         return timing.rate
+
+
+def _first_rows(lines: list[str], layout: Layout, count: int) -> list[list[str]]:
+    text = "\n".join(lines[layout.skip : layout.skip + 4 * count])
+    return [cells for _, cells in itertools.islice(sample_lines(text, layout.separator), count)]
 
 
 def reader_of_rows(owner: Reader, rows: Iterable[Sequence[str]]) -> Reader:
