@@ -216,7 +216,7 @@ def scan(
             if role >= 0:
                 table[row, role] = value
                 filled |= end > begin
-                aside = end != parsed
+                aside = bool(end != parsed)
             elif role == LABEL:
                 aside = row == 0 or end - begin != label_end - label_begin
                 offset = _U(0)

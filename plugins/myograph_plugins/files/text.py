@@ -70,7 +70,7 @@ class TextReader(Reader):
         parser = RowParser(self.path, self._layout, self._columns, self.warn)
         follower = _Follower(self, self._columns.timing)
         placer = self._resampler() or follower
-        for text, line, rows in parser.parse_all(self._texts()):
+        for text, line, rows in parser.parse_all(self._sample_blocks()):
             sound, fault = follower.check(rows)
             self._report_blank_lines(text, line)
             yield from placer.blocks(rows, sound)
@@ -81,7 +81,7 @@ class TextReader(Reader):
             if rows.fault:
                 raise myograph.InputError(rows.fault)
 
-    def _texts(self) -> Iterator[tuple[str, int]]:
+    def _sample_blocks(self) -> Iterator[tuple[str, int]]:
         """The lines of samples, in blocks, each with the number of its first line."""
         line = self._layout.skip + 1
         with self._open() as file:
