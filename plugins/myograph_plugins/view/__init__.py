@@ -2,5 +2,5 @@ import myograph
 
 
 @myograph.hookimpl
-def myograph_nodes() -> dict[str, str]:
-    return {}
+def myograph_views() -> dict[str, str]:
+    return {"browser": f"{__name__}.live:browser"}

@@ -11,18 +11,21 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import anyio
 import msgpack
 
 import myograph
 
-for _package in ("starlette", "uvicorn", "websockets"):
-    myograph.require(_package, "view")
-
-import uvicorn
-from starlette.datastructures import Headers
-from starlette.responses import PlainTextResponse, Response
-from starlette.types import Receive, Scope, Send
-from starlette.websockets import WebSocket, WebSocketDisconnect
+try:
+    import uvicorn
+    import websockets.server  # noqa: F401 (uvicorn would miss it only once the run has begun)
+    from starlette.datastructures import Headers
+    from starlette.responses import PlainTextResponse, Response
+    from starlette.types import Receive, Scope, Send
+    from starlette.websockets import WebSocket, WebSocketDisconnect
+except ModuleNotFoundError as missing:
+    myograph.require(str(missing.name).partition(".")[0], "view")
+    raise
 
 __all__ = ["Tab", "serve"]
 
@@ -91,7 +94,8 @@ async def serve(folder: Path, handler: Callable[[Tab], Awaitable[None]]) -> Asyn
                 await asyncio.sleep(0.001)
             yield f"http://127.0.0.1:{site.port}/{site.token}/"
         finally:
-            await asyncio.shield(_shut(site, server, serving))
+            with anyio.CancelScope(shield=True):
+                await _shut(site, server, serving)
 
 
 async def _shut(site: _Site, server: uvicorn.Server, serving: asyncio.Task[None]) -> None:

@@ -1,0 +1,105 @@
+"""What the page is told about the graph: its shape once, and its counts as they grow."""
+
+from __future__ import annotations
+
+import graphlib
+from typing import Any
+
+import myograph
+from myograph_plugins.view._taps import bin_size
+
+
+class Overview:
+    def __init__(self, run: myograph.Run) -> None:
+        self._run, self.outputs = run, run.outputs
+        self._values: tuple[int, dict[str, dict[str, Any]]] = -1, {}
+        self._start = min(
+            (stream.start for stream in source_outputs(run).values() if isinstance(stream, myograph.Signal)),
+            default=0.0,
+        )
+
+    def shape(self) -> dict[str, Any]:
+        graph = self._run.graph
+        nodes = {
+            name: {
+                "name": name,
+                "type": node["type"],
+                "inputs": [self._output(ref) for ref in _refs(node.get("input"))],
+                "outputs": [output for output in self.outputs if node_of(output) == name],
+            }
+            for name, node in graph["nodes"].items()
+        }
+        return {
+            "description": graph.get("description") or "",
+            "nodes": [nodes[name] for name in _feeders_first(nodes)],
+            "outputs": {name: _described(stream) for name, stream in self.outputs.items()},
+        }
+
+    def now(self) -> float:
+        return self._start + self._run.summary.signal_seconds
+
+    def status(self) -> dict[str, Any]:
+        summary = self._run.summary
+        if self._values[0] != len(summary.changes):
+            nodes = self._run.graph["nodes"]
+            values = {
+                node: {name: nodes[node].get(name) for name in names}
+                for node, names in self._run.tunable.items()
+            }
+            self._values = len(summary.changes), values
+        counts = "events_out", "gaps", "drops", "errors", "seconds"
+        return {
+            "seconds": summary.seconds,
+            "nodes": {
+                name: {key: getattr(node, key) for key in counts} for name, node in summary.nodes.items()
+            },
+            "tunable": self._values[1],
+            "notes": summary.notes,
+            "warnings": summary.warnings,
+        }
+
+    def _output(self, ref: str) -> str:
+        """A node's first port may be named or not."""
+        return ref if ref in self.outputs else node_of(ref)
+
+
+def node_of(output: str) -> str:
+    return output.partition(".")[0]
+
+
+def source_outputs(run: myograph.Run) -> dict[str, myograph.Signal | myograph.Events]:
+    nodes = run.graph["nodes"]
+    return {name: stream for name, stream in run.outputs.items() if not nodes[node_of(name)].get("input")}
+
+
+def _refs(given: Any) -> list[str]:
+    if isinstance(given, str):
+        return [given]
+    return [
+        ref for each in (given.values() if isinstance(given, dict) else given or ()) for ref in _refs(each)
+    ]
+
+
+def _feeders_first(nodes: dict[str, dict[str, Any]]) -> list[str]:
+    """The order of the graph file, as far as every node then comes after its inputs."""
+    sorter = graphlib.TopologicalSorter({name: map(node_of, node["inputs"]) for name, node in nodes.items()})
+    sorter.prepare()
+    order: list[str] = []
+    ready: list[str] = []
+    while sorter.is_active():
+        ready = sorted([*ready, *sorter.get_ready()], key=list(nodes).index)
+        order.append(ready.pop(0))
+        sorter.done(order[-1])
+    return order
+
+
+def _described(stream: myograph.Signal | myograph.Events) -> dict[str, Any]:
+    if isinstance(stream, myograph.Events):
+        return {"channels": stream.channels, "values": stream.values}
+    return {
+        "channels": stream.channels,
+        "units": stream.units,
+        "rate": stream.rate,
+        "step": bin_size(stream) / stream.rate,
+        "axes": [{"name": axis.name, "values": axis.values, "unit": axis.unit} for axis in stream.axes],
+    }

@@ -1,0 +1,69 @@
+import { ALARM, classColour, GRID, INK, series } from "./colours.js";
+
+const SOUND = "#cfe3f0";
+
+/** The classes over time, each decision as high as its confidence. */
+export function drawClasses(plot, track, view) {
+  const { channels } = track.stream;
+  const names = channels.length ? view.channels.map((at) => channels[at]) : [null];
+  const lanes = plot.lanes(names.map((name) => ({ name: name ?? "class", note: "confidence" })), 44, 260);
+  const seen = new Set();
+  plot.timeAxis();
+  lanes.forEach((lane, number) => {
+    const events = track.events.filter((event) => names[number] === null || event.channel === names[number]);
+    const [base, tall] = [lane.top + lane.height, lane.height - 18];
+    // A decision sums up the time since the one before, but not across a gap.
+    const hops = events.slice(1, 10).map((event, at) => event.time - events[at].time);
+    const hop = hops.length ? Math.min(...hops) : plot.span / 100;
+    plot.box(plot.left, base - tall, plot.width, 1, GRID);
+    plot.text("100%", plot.right + 6, base - tall + 2);
+    plot.text("0", plot.right + 6, base - 4);
+    plot.within(lane.top, lane.height, () => {
+      let began = null;
+      events.forEach(({ time, label, values }, at) => {
+        if (time < plot.from) return;
+        const [left, right] = [plot.x(time - hop), plot.x(time)];
+        const height = Math.max(3, tall * (values.confidence || 0));
+        plot.box(left, base - height, Math.max(1, right - left), height, classColour(label));
+        seen.add(label);
+        began ??= Math.max(left, plot.left);
+        if (events[at + 1]?.label === label) return;
+        plot.text(label, began + 2, lane.top + 9, { colour: INK, room: right - began - 2, whole: true });
+        began = null;
+      });
+    });
+  });
+  return [...seen].sort().map((label) => [label, classColour(label)]);
+}
+
+/** For each channel a strip, in which each fault has a row and a colour of its own. */
+export function drawQuality(plot, track, view) {
+  const { channels, axes, step } = track.stream;
+  const faults = axes[0].values;
+  const colour = (fault) => series([7, 5, 1][fault] ?? fault);
+  const lanes = plot.lanes(view.channels.map((at) => ({ name: channels[at] })), 16, 80);
+  const points = track.points(plot);
+  const reach = Math.ceil((step * plot.width) / plot.span);
+  plot.timeAxis();
+  lanes.forEach((lane, number) => {
+    const first = view.channels[number] * track.depth;
+    const row = lane.height / faults.length;
+    plot.within(lane.top, lane.height, () => {
+      for (const { x, high } of points) {
+        const found = faults.map((_, fault) => high[first + fault] > 0);
+        if (!found.includes(true)) plot.box(x - reach + 1, lane.top, reach, lane.height, SOUND);
+        found.forEach((is, fault) => is && plot.box(x - reach + 1, lane.top + fault * row, reach, row, colour(fault)));
+      }
+    });
+    const now = faultsNow(track, view.channels[number]);
+    if (now) plot.text(now[0] ?? "good", plot.right + 6, lane.middle, now.length ? { colour: ALARM, bold: true } : {});
+  });
+  plot.gaps(track.gaps);
+  return [["good", SOUND], ...faults.map((name, fault) => [name, colour(fault)])];
+}
+
+/** The names of a channel's present faults, or undefined before the first verdict. */
+export function faultsNow(track, channel) {
+  const sample = track.latest();
+  return sample && track.stream.axes[0].values.filter((_, fault) => sample[channel * track.depth + fault] > 0);
+}
