@@ -29,7 +29,8 @@ _FULL_EFFORT = 0.15  # mV RMS, right above a shallow muscle
 
 class Gestures(Scenario):
     default_channels = 8
-    own_params = ("hold",)
+    own_params = ("hold", "script")
+    states = tuple(_EFFORTS)
 
     def blocks(self) -> Iterator[Block]:
         traits = self.traits("muscles")
@@ -54,8 +55,9 @@ class Gestures(Scenario):
         traits, rng = self.traits("habits"), self.chance("effort")
         habits = {label: traits.lognormal(0, 0.2, len(effort)) * effort for label, effort in _EFFORTS.items()}
         hold = self.params.hold.samples(self.rate) if self.params.hold else 2 * self.rate
-        for label in rounds(_EFFORTS, rng):
+        plan = self.scripted() if self.params.script else ((label, 0) for label in rounds(_EFFORTS, rng))
+        for label, exactly in plan:
             repetition = rng.uniform(0.45, 1.1) * rng.lognormal(0, 0.35, len(_ANGLES))
             effort = np.minimum(habits[label] * repetition, 1) + _TONE * rng.lognormal(0, 0.4, len(_ANGLES))
-            samples = round(hold * rng.uniform(0.9, 1.1))
+            samples = exactly or round(hold * rng.uniform(0.9, 1.1))
             yield held(label, samples, effort, rng.uniform(0.06, 0.15), self.rate, rng)

@@ -29,6 +29,9 @@ class Scenario(ABC):
     own_params: ClassVar[tuple[str, ...]] = ()
     """Which of the simulator's parameters it takes beyond the common ones. Other scenarios refuse them."""
 
+    states: ClassVar[tuple[str, ...]] = ()
+    """What a script may ask of it."""
+
     own_noise: ClassVar[bool] = False
     """True if its blocks already hold the noise and hum."""
 
@@ -51,6 +54,13 @@ class Scenario(ABC):
     @abstractmethod
     def blocks(self) -> Iterator[Block]:
         """Yield one block after another, without end."""
+
+    def scripted(self) -> Iterator[tuple[str, int]]:
+        """Each state of the script with its samples, and then rest without end."""
+        for state, length in self.params.script:
+            yield state, length.samples(self.rate)
+        while True:
+            yield "rest", round(2 * self.rate)
 
     def traits(self, purpose: str) -> np.random.Generator:
         """Random numbers that stay the same in every take of a person."""

@@ -36,7 +36,8 @@ class _Episode:
 
 class Spasticity(Scenario):
     default_channels = 2
-    own_params = ("state", "snr")
+    own_params = ("state", "snr", "script")
+    states = ("rest", *_ACTIVE)
     own_noise = True
 
     def ports(self) -> dict[str, myograph.Signal | myograph.Events]:
@@ -51,7 +52,7 @@ class Spasticity(Scenario):
         if self.params.snr is not None and not self.params.noise:
             raise myograph.ParamError("snr", "snr scales the noise, but noise is 0; remove one of the two")
         self._names = myograph.Signal(self.rate, self.channels).channels
-        may_differ = self.channels > 1 and not self.params.state
+        may_differ = self.channels > 1 and not (self.params.state or self.params.script)
         return super().ports() | {
             "labels": myograph.Events(channels=self._names if may_differ else ()),
             "bursts": myograph.Events(channels=self._names, durations=True),
@@ -81,7 +82,7 @@ class Spasticity(Scenario):
             self._noise_gain = np.sqrt(wanted / self._disturbances.band_power())
 
     def blocks(self) -> Iterator[Block]:
-        episodes = self._episodes(self.params.state)
+        episodes = self._episodes(self.params.state, scripted=bool(self.params.script))
         ahead: dict[str, list[myograph.Event]] = {
             "labels": [],
             "events": [myograph.Event(_HALFWAY, "halfway")],
@@ -128,10 +129,11 @@ class Spasticity(Scenario):
                 if not held and rng.random() < 0.65:
                     yield "rest", rng.uniform(2, 6)
 
-    def _episodes(self, held: str | None) -> Iterator[_Episode]:
+    def _episodes(self, held: str | None, scripted: bool = False) -> Iterator[_Episode]:
         rng, context, firing = self.chance("drive"), self.chance("context"), self.chance("firing")
         time = 0.0
-        for state, seconds in self._plan(held):
+        script = ((state, samples / self.rate) for state, samples in self.scripted())
+        for state, seconds in script if scripted else self._plan(held):
             start, stop = round(time * self.rate), round((time + seconds) * self.rate)
             emg = np.zeros((stop - start + math.ceil(REACH * self.rate), self.channels))
             episode = _Episode(start, stop, ["rest"] * self.channels, emg, [], [])
@@ -140,7 +142,7 @@ class Spasticity(Scenario):
                 episode.markers.append(myograph.Event(start / self.rate, label, (stop - start) / self.rate))
             if state != "rest":
                 drive = drive_of(state, seconds, self._rhythms.get(state, 0.0), rng)
-                for channel in self._involved(held, rng):
+                for channel in self._involved(state if scripted else held, rng):
                     level = np.minimum(drive.level * rng.uniform(0.8, 1.2), 1)
                     episode.states[channel] = state
                     emg[:, channel] = self._muscles[channel].emg(level, len(emg), firing)

@@ -67,7 +67,9 @@ class Simulator(myograph.Source):
     """
 
     class Params(myograph.Params):
-        scenario: Literal["contractions", "gestures", "fingers", "spasticity", "eeg", "walking"] = "contractions"
+        scenario: Literal["contractions", "gestures", "fingers", "spasticity", "eeg", "walking"] = (
+            "contractions"
+        )
         """What the person does."""
         rate: myograph.Rate = Field(1000, ge=200, le=100_000)
         """Samples per second. Below 1000, the band ends at 0.45 times the rate."""
@@ -93,6 +95,8 @@ class Simulator(myograph.Source):
         """How long each gesture (about 2 s by default) or finger (2.5 s) lasts, from 0.2 s to 1 h."""
         state: Literal["rest", "contraction", "tremor", "tonic", "clonic"] | None = None
         """For spasticity: hold this state on all channels, after 2 s of rest."""
+        script: tuple[tuple[str, myograph.Length], ...] | None = Field(None, min_length=1, max_length=10_000)
+        """For gestures and spasticity: states of 0.2 s to 1 h, as in [[rest, 2s], [fist, 3s]]. Rest follows."""
         snr: float | None = Field(None, ge=-20, le=80)
         """For spasticity: scale noise and hum to this signal-to-noise ratio, in dB."""
         brace: float | None = Field(None, ge=0, le=3)
@@ -145,6 +149,18 @@ def _check(params: Simulator.Params) -> None:
         raise myograph.ParamError("mains", f"mains is {params.mains:g} Hz; it must be 50 or 60")
     if params.hold and not _HOLD[0] <= params.hold.seconds(params.rate) <= _HOLD[1]:
         raise myograph.ParamError("hold", f"hold is {params.hold}; it must be from 0.2s to 1h")
+    if params.script and (params.hold or params.state):
+        raise myograph.ParamError(
+            "script", "a script says what is held and for how long; remove hold and state"
+        )
+    states = _SCENARIOS[params.scenario].states
+    for state, length in params.script or ():
+        if state not in states:
+            raise myograph.ParamError(
+                "script", f"the simulated person cannot do '{state}', only {', '.join(states)}"
+            )
+        if not _HOLD[0] <= length.seconds(params.rate) <= _HOLD[1]:
+            raise myograph.ParamError("script", f"'{state}' lasts {length}; it must be from 0.2s to 1h")
 
 
 def _recorded(scenario: Scenario) -> Iterator[Block]:
