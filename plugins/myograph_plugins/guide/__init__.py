@@ -1,6 +1,8 @@
+"""Guided recording: prompts a person through a list of labels, and keeps what they do for training."""
+
 import myograph
 
 
 @myograph.hookimpl
-def myograph_nodes() -> dict[str, str]:
-    return {}
+def myograph_commands() -> dict[str, str]:
+    return {"guide": f"{__name__}._command:guide"}

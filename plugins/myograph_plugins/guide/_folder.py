@@ -1,0 +1,130 @@
+"""The folder of recordings and its manifest, which is valid at every moment and only ever added to."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import os
+import re
+import unicodedata
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import myograph
+from myograph_plugins.files.manifest import read_manifest
+from myograph_plugins.files.table import read_table
+from myograph_plugins.files.whole import require_writable, write_whole
+from myograph_plugins.guide._protocol import Trial
+from myograph_plugins.recording.writer import Writer
+
+_HEADER = b"path,group\n"
+_LONGEST_NAME = 40
+
+
+class Folder:
+    """Labels are kept in the recordings, where no spreadsheet can change them. The manifest is plain ASCII."""
+
+    def __init__(self, path: Path, person: str) -> None:
+        self.path, self.manifest = path, path / "manifest.csv"
+        self.saved: dict[Trial, Path] = {}
+        self._person = _safe(person, "person")
+        if self._person != person:  # two names must not fall into one group
+            self._person += f"-{zlib.crc32(person.encode(errors='replace')):08x}"
+        require_writable(self.manifest, overwrite=True)
+        self._layout(self._listed())
+        rows = self.manifest.exists() and read_table(self.manifest, ["path"])
+        self._entries = read_manifest(self.manifest) if rows else []
+        self.listed = len(self._entries)
+        own = re.compile(re.escape(self._person) + r"-(\d{1,9})")
+        matches = [own.fullmatch(entry.group or "") for entry in self._entries]
+        self.earlier = max((int(match[1]) for match in matches if match), default=0)
+        """The person's last repetition before this visit."""
+
+    def require_alike(self, signal: myograph.Signal) -> None:
+        """Refuse now what training would refuse later, or would silently mix."""
+        for entry in [entry for entry in self._entries if entry.path.suffix == ".myo"][-1:]:
+            graph = myograph.Graph()
+            found = graph.check(graph.add("earlier", "file", path=entry.path))["earlier"]
+            assert isinstance(found, myograph.Signal)
+            alike = found.shape == signal.shape and abs(found.rate / signal.rate - 1) < 0.01
+            if not alike or found.simulated != signal.simulated:
+                raise myograph.InputError(
+                    f"{self.path}: its recordings are {_described(found)}, but the input is {_described(signal)}; "
+                    "choose another folder with --out"
+                )
+
+    def save(
+        self,
+        trial: Trial,
+        signal: myograph.Signal,
+        chunks: Sequence[myograph.Chunk],
+        labels: Sequence[myograph.Event],
+    ) -> None:
+        """Store a trial. One that is done again replaces its own file, and only once the new one is whole."""
+        partial = self.path / f".trial.{os.getpid()}.partial"
+        streams: dict[str, myograph.Signal | myograph.Events] = {
+            "signal": signal,
+            "labels": myograph.Events(simulated=signal.simulated),
+        }
+        group = f"{self._person}-{self.earlier + trial.repetition:02}"
+        name = "calibration" if trial.calibrates else f"{group}-{_safe(trial.label, 'label')}"
+        try:
+            partial.unlink(missing_ok=True)
+            with Writer(partial, streams) as writer:
+                writer.write("labels", labels)
+                for chunk in chunks:
+                    writer.write("signal", chunk)
+            path = self.saved.get(trial) or self.unused(name, ".myo")
+            partial.replace(path)
+            if trial not in self.saved and not trial.calibrates:
+                self._list({"path": path.name, "group": group})
+        except OSError as error:
+            raise myograph.MyographError(f"{self.path}: cannot be written: {error.strerror}") from error
+        finally:
+            if partial.exists():
+                partial.unlink()
+        self.saved[trial] = path
+
+    def unused(self, name: str, suffix: str) -> Path:
+        paths = (self.path / f"{name}{f'-{n}' if n > 1 else ''}{suffix}" for n in itertools.count(1))
+        # The folder may be copied to a disk that ignores case.
+        taken = {path.name.lower() for path in self.path.glob("*")}
+        return next(path for path in paths if path.name.lower() not in taken)
+
+    def _listed(self) -> bytes:
+        try:
+            return self.manifest.read_bytes()
+        except FileNotFoundError:
+            return _HEADER
+        except OSError as error:
+            raise myograph.InputError(f"{self.manifest}: cannot be read: {error.strerror}") from error
+
+    def _list(self, cells: dict[str, str]) -> None:
+        listed = self._listed()
+        separator, columns = self._layout(listed)
+        ending = b"\r\n" if b"\r\n" in listed else b"\n"
+        row = separator.join(cells.get(column, "") for column in columns).encode()
+        write_whole(self.manifest, listed + (b"" if listed.endswith(b"\n") else ending) + row + ending)
+
+    def _layout(self, listed: bytes) -> tuple[str, list[str]]:
+        """The separator and the columns, which a spreadsheet or its user may have changed."""
+        for line in listed.decode("ascii", "ignore").splitlines()[:200]:
+            for separator in ",;\t|":
+                cells = next(csv.reader([line[:10_000]], delimiter=separator), [])
+                columns = [cell.strip().lower() for cell in cells]
+                if {"path", "group"} <= set(columns):
+                    return separator, columns
+        raise myograph.InputError(
+            f"{self.manifest}: rows can be added only to a UTF-8 CSV with the columns path and group; "
+            "save it so, or choose another folder with --out"
+        )
+
+
+def _safe(text: str, otherwise: str) -> str:
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return "_".join(re.findall(r"[A-Za-z0-9]+", plain))[:_LONGEST_NAME] or otherwise
+
+
+def _described(signal: myograph.Signal) -> str:
+    return f"{signal} ({'simulated' if signal.simulated else 'not simulated'})"
