@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from live import lsl_scenario, typed
 from parts import cli, need
+from plugins.links import ends
 
 import myograph
 from myograph.testing import check_node
@@ -124,6 +125,10 @@ WITH_PREPARATION = {
     "keyboard": key_presses,
     "lsl_outlet": lambda folder: lsl_scenario("outlets"),
     "synchronise": clock_stamps,
+    "publish": lambda folder: ends.crosses_whole(),
+    "subscribe": lambda folder: ends.gives_the_same_twice(),
+    "udp": lambda folder: ends.takes_any_input("udp"),
+    "osc": lambda folder: ends.takes_any_input("osc"),
     "band_power": lambda folder: spectra("band_power"),
     "spectrum_report": lambda folder: spectra("spectrum_report"),
     "intensity_means": lambda folder: check_node("intensity_means", inputs=intensities()),
