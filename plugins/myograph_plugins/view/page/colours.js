@@ -4,7 +4,8 @@ export const GRID = "#e6eaee";
 export const TRACE = "#0067a3";
 export const ALARM = "#a93f00";
 export const GAP = "#f6cdb4";
-export const BURST = "#f7dc9c";
+export const BURST = "#fbe9bd";
+export const EVENT = "#c98500";
 export const MARKER = "#8a3d78";
 
 // Okabe and Ito's palette for colour-blind readers, with wine in place of its faint yellow.

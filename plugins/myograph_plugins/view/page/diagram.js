@@ -18,12 +18,12 @@ export class Diagram {
 
   constructor(holder, graph, onChoose) {
     this.graph = graph;
-    const feeders = graph.nodes.map((node) => [...new Set(node.inputs.map((name) => graph.nodes.indexOf(graph.nodeOf(name))))]);
+    const rowOf = (output) => graph.nodes.indexOf(graph.nodeOf(output));
+    const feeders = graph.nodes.map((node) => [...new Set(node.inputs.map(rowOf))]);
     const busyUntil = [];
     const rails = graph.nodes.map((_, row) => {
-      const free = (rail) => !(busyUntil[rail] > row);
       let rail = 0;
-      while (!free(rail)) rail++;
+      while (busyUntil[rail] > row) rail++;
       busyUntil[rail] = Math.max(row, feeders.findLastIndex((rows) => rows.includes(row)));
       return rail;
     });

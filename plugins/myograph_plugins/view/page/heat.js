@@ -23,7 +23,7 @@ export function drawHeat(plot, track, view) {
       }
     });
   });
-  plot.gaps(track.gaps);
+  plot.gaps(track.gaps, track.stream.step);
 }
 
 /** A sample with several axes is a map in itself, such as the mean pattern of a step. The newest is shown. */
@@ -74,7 +74,8 @@ function scale(plot, track, view, lanes, points) {
   const alike = new Set(tops).size === 1;
   const unit = alike ? unitText(track.stream.units[view.channels[0]]) : "× the channel's top";
   const top = alike ? tops[0] : 1;
-  const end = plot.right - plot.text(`${short(top)} ${unit}${signed ? "" : " (log)"}`, plot.right, plot.bottom + 30, { align: "right" }) - 6;
+  const highest = `${short(top)} ${unit}${signed ? "" : " (log)"}`;
+  const end = plot.right - plot.text(highest, plot.right, plot.bottom + 30, { align: "right" }) - 6;
   for (let at = 0; at < 128; at++) plot.box(end - 128 + at, plot.bottom + 25, 1, 10, `rgb(${HEAT[2 * at].slice(0, 3)})`);
   plot.text(short(signed ? -top : top / 10 ** DECADES), end - 134, plot.bottom + 30, { align: "right" });
   return tops.map((most) => (value) => {

@@ -101,7 +101,7 @@ function redraw() {
     frameWanted = false;
     const { tracks, now } = paused ?? live;
     const idle = paused || ended ? "This output was not being watched." : "Waiting for this output…";
-    showReadouts(tracks);
+    showReadouts(tracks, now);
     panel.draw(tracks, now, idle);
     say(byId("clock"), `${live.now.toFixed(1)} s${paused ? `, picture paused at ${now.toFixed(1)} s` : ""}`);
   });

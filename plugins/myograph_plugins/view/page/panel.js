@@ -25,7 +25,7 @@ export class Panel {
     this.graph = graph;
     this.redraw = redraw;
     byId("output").onchange = (event) => this.#show(event.target.value);
-    byId("span").onchange = redraw;
+    byId("span").onchange = byId("stage").onscroll = redraw;
     byId("scale").onchange = () => this.#zoomTo(byId("scale").value === "fixed" ? this.#zoom : 1);
     byId("larger").onclick = () => this.#zoomTo(this.#zoom * 2);
     byId("smaller").onclick = () => this.#zoomTo(this.#zoom / 2);
@@ -60,7 +60,7 @@ export class Panel {
     const { rate, channels, axes } = this.graph.outputs[output];
     const sizes = axes?.map((axis) => ` × ${axis.values.length} (${axis.name})`).join("");
     const over = this.#drawn === output ? "" : `, shaded over ${this.#drawn}`;
-    const what = rate ? `${counted(channels.length, "channel")}${sizes} at ${short(rate, 6)} Hz` : `${this.kind}${over}`;
+    const what = rate ? `${counted(channels.length, "channel")}${sizes} at ${short(rate, 6)} Hz` : `${this.kind === "classes" ? "decisions" : "events"}${over}`;
     say(byId("title"), this.node.outputs.length ? output : `${this.node.name} ← ${output}`);
     say(byId("about"), what);
     byId("plot").ariaLabel = `${output}: ${what}`;
@@ -117,6 +117,7 @@ export class Panel {
     if (this.kind !== "pattern") {
       drawMarkers(plot, [...markers].flatMap((name) => track(name).events).sort((one, other) => one.time - other.time));
     }
+    plot.pinTimeAxis();
     if (this.#names.length && !view.channels.length) plot.notice("No channel is chosen.");
     else if (!drawn.pieces.length && !drawn.events.length) plot.notice(idle);
     if (this.kind === "events") listEvents(events);
@@ -136,7 +137,7 @@ export class Panel {
 
 function listEvents(events) {
   const lines = events.slice(-4).reverse().map(({ time, label, channel, duration, values }) => {
-    const details = Object.entries(values).map(([name, value]) => `${name} ${short(value)}`);
+    const details = Object.entries(values).map(([name, value]) => `${name} ${short(value, 5)}`);
     return [`${time.toFixed(3)} s`, label, channel, duration && `lasts ${short(duration)} s`, ...details].filter(Boolean).join(" · ");
   });
   const list = byId("events");

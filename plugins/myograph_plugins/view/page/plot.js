@@ -14,6 +14,8 @@ export function roundUp(value, steps = [1, 2, 5, 10]) {
 
 /** One picture: named lanes, one above the other, over a time axis. */
 export class Plot {
+  #ticks = [];
+
   constructor(canvas, now, span) {
     this.canvas = canvas;
     this.pen = canvas.getContext("2d");
@@ -70,13 +72,23 @@ export class Plot {
       const x = this.x(tick * step);
       if (tick < 0 && this.now >= 0) continue;
       this.box(x, this.top, 1, this.bottom - this.top, GRID);
-      this.text(`${short(tick * step, 7)} s`, x, this.bottom + 11, { align: "center" });
+      this.#ticks.push([`${short(tick * step, 7)} s`, x]);
     }
   }
 
-  gaps(gaps) {
+  /** Label the time axis, last of all, so that it stays in sight when there are lanes enough to scroll. */
+  pinTimeAxis() {
+    if (!this.#ticks.length) return;
+    const { scrollTop, clientHeight, clientWidth } = this.canvas.parentElement;
+    const y = Math.min(this.bottom, scrollTop + clientHeight - 22);
+    if (y < this.bottom) this.pen.clearRect(0, y, clientWidth, 22);
+    for (const [label, x] of this.#ticks) this.text(label, x, y + 11, { align: "center" });
+  }
+
+  /** `earlier` shifts them, for pictures in which a sample fills the time before it. */
+  gaps(gaps, earlier = 0) {
     this.within(0, this.bottom, () => {
-      for (const [from, to] of gaps) {
+      for (const [from, to] of gaps.map((gap) => gap.map((time) => time - earlier))) {
         const left = Math.max(this.x(from), this.left - 2);
         const width = Math.max(2, this.x(to) - left);
         if (to < this.from) continue;

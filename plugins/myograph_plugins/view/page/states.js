@@ -6,7 +6,7 @@ const SOUND = "#cfe3f0";
 export function drawClasses(plot, track, view) {
   const { channels } = track.stream;
   const names = channels.length ? view.channels.map((at) => channels[at]) : [null];
-  const lanes = plot.lanes(names.map((name) => ({ name: name ?? "class", note: "confidence" })), 44, 260);
+  const lanes = plot.lanes(names.map((name) => ({ name: name ?? "class", note: "confidence" })), 44, 130);
   const seen = new Set();
   plot.timeAxis();
   lanes.forEach((lane, number) => {
@@ -58,7 +58,7 @@ export function drawQuality(plot, track, view) {
     const now = faultsNow(track, view.channels[number]);
     if (now) plot.text(now[0] ?? "good", plot.right + 6, lane.middle, now.length ? { colour: ALARM, bold: true } : {});
   });
-  plot.gaps(track.gaps);
+  plot.gaps(track.gaps, step);
   return [["good", SOUND], ...faults.map((name, fault) => [name, colour(fault)])];
 }
 

@@ -1,4 +1,4 @@
-import { BURST, GRID, MARKER, series, TRACE } from "./colours.js";
+import { BURST, EVENT, GRID, MARKER, series, TRACE } from "./colours.js";
 import { roundUp } from "./plot.js";
 import { short, unitText } from "./text.js";
 import { extent } from "./track.js";
@@ -10,8 +10,13 @@ export function drawTraces(plot, track, view, marked = []) {
     view.channels.map((at) => ({ name: channels[at], note: unitText(units[at]), columns: [at] })),
   );
   const points = track.points(plot);
-  drawMarked(plot, lanes, marked, channels);
+  eachMarked(plot, lanes, marked, channels, (lane, _, x, width) => plot.box(x, lane.top, width, lane.height, BURST));
   drawLanes(plot, track, view, lanes, points, view.scale !== "each", () => TRACE);
+  // A strong signal covers the shading, so each event also gets a cap in front of it.
+  eachMarked(plot, lanes, marked, channels, (lane, { label, duration }, x, width, room) => {
+    plot.box(x, lane.top, width, duration ? 4 : 16, EVENT);
+    if (!duration && lane.height > 60) plot.text(label, x + 6, lane.top + 8, { room: room - 8, whole: true });
+  });
 }
 
 /** A lane for each feature, since their sizes differ, with a line for each channel. */
@@ -45,14 +50,16 @@ export function drawMarkers(plot, events) {
   });
 }
 
-function drawMarked(plot, lanes, events, channels) {
+function eachMarked(plot, lanes, events, channels, draw) {
+  const shown = events.filter(({ time, duration }) => time + duration >= plot.from);
   for (const lane of lanes) {
+    const own = shown.filter(({ channel }) => channel === lane.name || !channels.includes(channel));
     plot.within(lane.top, lane.height, () => {
-      for (const { time, duration, channel } of events) {
-        if (time + duration < plot.from || (channels.includes(channel) && channel !== lane.name)) continue;
-        const x = plot.x(time);
-        plot.box(x, lane.top, Math.max(3, plot.x(time + duration) - x), lane.height, BURST);
-      }
+      own.forEach((event, at) => {
+        const x = plot.x(event.time);
+        const room = at + 1 < own.length ? plot.x(own[at + 1].time) - x : Infinity;
+        draw(lane, event, x, Math.max(3, plot.x(event.time + event.duration) - x), room);
+      });
     });
   }
 }
