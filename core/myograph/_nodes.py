@@ -140,6 +140,9 @@ class Sink(Node):
     aligned: ClassVar[bool] = True
     """False to get each input whole, as it arrives, through ``write(item, name)``, and not aligned by time."""
 
+    follows_time: ClassVar[bool] = False
+    """True to get batches without events too, for the sake of their ``until``."""
+
     def write(self, *inputs: Any, **ports: Any) -> None:
         """Take a `Chunk` or an `EventBatch`."""
         raise NotImplementedError(f"{type(self).__name__} needs a write method")

@@ -34,6 +34,8 @@ class Params(pydantic.BaseModel):
 _SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0}
 _LENGTH = re.compile(r"\s*(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*([a-z]+)\s*")
 
+_LENGTH_IN_EDITORS = rf"^[0-9.e+-]+ *({'|'.join(_SECONDS)}|samples?)$"
+
 
 class Length:
     """A stretch of signal, written ``200ms``, ``0.2s``, ``5min``, ``1h`` or ``400 samples``."""
@@ -75,7 +77,7 @@ class Length:
     def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.no_info_plain_validator_function(
             lambda value: value if isinstance(value, cls) else cls(value),
-            json_schema_input_schema=core_schema.str_schema(),
+            json_schema_input_schema=core_schema.str_schema(pattern=_LENGTH_IN_EDITORS),
             serialization=core_schema.to_string_ser_schema(),
         )
 
@@ -140,15 +142,19 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, int) else value
 
 
-Rate: TypeAlias = Annotated[float, Field(gt=0, le=MAX_RATE), BeforeValidator(_without_hertz)]
+_HERTZ = BeforeValidator(
+    _without_hertz, Annotated[float, Field(gt=0)] | Annotated[str, Field(pattern="^[0-9.]+ *Hz$")]
+)
+
+Rate: TypeAlias = Annotated[float, Field(gt=0, le=MAX_RATE), _HERTZ]
 """Samples per second."""
 
-Frequency: TypeAlias = Annotated[
-    float, Field(gt=0), BeforeValidator(_without_hertz), AfterValidator(_below_nyquist)
-]
+Frequency: TypeAlias = Annotated[float, Field(gt=0), _HERTZ, AfterValidator(_below_nyquist)]
 """A frequency in Hz that must lie below half the rate of the node's input."""
 
-Channels: TypeAlias = Annotated[tuple[int | str, ...], Field(min_length=1), BeforeValidator(_listed)]
+Channels: TypeAlias = Annotated[
+    tuple[int | str, ...], Field(min_length=1), BeforeValidator(_listed, list[int | str] | int | str)
+]
 """One or more channels, by name or by number from 1. `Signal.find` turns each into a position."""
 
 InputPath: TypeAlias = Annotated[Path, AfterValidator(_readable)]

@@ -12,6 +12,8 @@ import typer
 
 import myograph
 from myograph._cli import catalogue, running
+from myograph._cli.new_plugin import new_plugin
+from myograph._cli.schema import schema
 from myograph._errors import GraphError, InputError, MyographError, explain
 from myograph._plugins import Plugins
 from myograph.commands import tell
@@ -56,6 +58,8 @@ def build_app() -> typer.Typer:
         "check": running.check,
         "nodes": catalogue.nodes,
         "graphs": catalogue.graphs,
+        "schema": schema,
+        "new-plugin": new_plugin,
     }
     for name, command in own.items():
         app.command(name)(command)

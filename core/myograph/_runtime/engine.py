@@ -231,7 +231,7 @@ class Engine:
             if not fused:
                 assert isinstance(actor, MailActor)
                 receiver = partial(actor.mailbox.put, receiver)
-                if isinstance(planned.node, Sink) and not planned.aligns:
+                if isinstance(planned.node, Sink) and not (planned.aligns or planned.node.follows_time):
                     receiver = partial(unless_eventless, receiver)
                 if actor.mailbox not in sender.outboxes:
                     sender.outboxes.append(actor.mailbox)

@@ -45,6 +45,7 @@ class SourceStage(Stage):
         """Labels that are to come out of the port ``events``, at the next sample."""
         self._main = self._signals.get(self._first_port) if len(self._signals) == 1 and not limit else None
         self._own_index = dict.fromkeys(self._signals, 0)
+        self._promising: set[EventOutlet] = set()
         self._shift = 0.0
         self._items: Iterator[Any] | None = None
         self._began: float | None = None
@@ -150,6 +151,9 @@ class SourceStage(Stage):
             events = [event for event in events if event.time > outlet.until]
         if isinstance(value, EventBatch):
             until = value.until + self._shift
+            self._promising.add(outlet)
+        elif outlet in self._promising:
+            until = outlet.until
         elif self._signals:
             until = min(o.stream.start + o.stop / o.stream.rate for o in self._signals.values())
         else:

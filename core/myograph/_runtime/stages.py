@@ -232,7 +232,7 @@ class NodeStage(Stage):
                 return
             node, self._expected[position] = self.planned.node, lead.stop
             reached = lead.signal.start + lead.stop / lead.signal.rate
-        elif isinstance(node, Sink) and not any(items):
+        elif isinstance(node, Sink) and not (node.follows_time or any(items)):
             return
         else:
             reached = lead.until

@@ -21,7 +21,7 @@ _HEADER = 1024  # bytes; more than a data frame takes beside its samples
 
 
 # A Transform with an empty output, because a Sink is not given the eventless batches that carry `until`.
-class Publish(myograph.Transform):
+class Publish(myograph.Sink):
     """Send signals and events to the `subscribe` nodes of other graphs, over ZeroMQ. It hands nothing on.
 
     Each input crosses as it is, with its description, times, gaps and NaN. The graph never waits for a
@@ -45,9 +45,10 @@ class Publish(myograph.Transform):
 
     inputs = {"streams": myograph.Port(None, many=True)}
     aligned = False
+    follows_time = True
     examples = [{}, {"address": "tcp://127.0.0.1:5556", "subscribers": 1}]
 
-    def setup(self, streams: dict[str, Signal | Events]) -> Events:
+    def setup(self, streams: dict[str, Signal | Events]) -> None:
         params = self.params
         if bool(params.secret_key) != bool(params.allow):
             missing = "allow" if params.secret_key else "secret_key"
@@ -65,7 +66,6 @@ class Publish(myograph.Transform):
                 f"one sample, or the description, is larger than a frame of {MAX_FRAME // 2**20} MiB; "
                 "publish fewer channels",
             )
-        return Events()
 
     def open(self) -> None:
         server, wanted = self._server, self.params.subscribers
@@ -83,7 +83,7 @@ class Publish(myograph.Transform):
             server.close()
             raise
 
-    def process(self, item: Chunk | EventBatch, ref: str) -> None:
+    def write(self, item: Chunk | EventBatch, ref: str) -> None:
         name = self._names[ref]
         if isinstance(item, EventBatch):
             self._send_events(name, item.events, item.until)

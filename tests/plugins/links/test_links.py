@@ -65,7 +65,8 @@ def test_late_joiner_gets_the_description_and_true_times_without_a_gap():
         yield {"emg": ramp(5000, 5100), "marks": [Event(50.5, "late")]}
 
     signal = PLAIN.replace(simulated=True, notes=("a caveat",))
-    with beside(publisher(address, {"emg": signal, "marks": Events()}, items()).run):
+    inline = {"run_in": "inline"}  # so that what has been yielded has been published
+    with beside(publisher(address, {"emg": signal, "marks": Events()}, items(), runtime=inline).run):
         sent.wait(20)
         with subscriber(address).background("link", "link.marks") as run:
             joined.set()
@@ -92,7 +93,9 @@ def test_node_aligned_with_silent_events_does_not_stall():
 
     graph = subscriber(address)
     graph.add("both", Both, input=["link", "link.marks"])
-    with beside(publisher(address, {"emg": PLAIN, "marks": Events()}, items(), subscribers=1).run):
+    sender = publisher(address, {"emg": PLAIN, "marks": Events()}, items(), subscribers=1)
+    given = sender.nodes["given"]
+    with beside(sender.replace("given", given.type, runtime={"run_in": "thread"}, **given.params).run):
         assert graph.run().nodes["both"].samples_in == 100
 
 
