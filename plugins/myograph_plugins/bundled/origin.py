@@ -4,14 +4,27 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field
 
 import myograph
+from myograph_plugins.files.node import File
 
 _SERIAL_PORT = re.compile(r"(?i:com)\d+|/dev/(tty|cu\.|serial/|pts/|rfcomm).+")
+_REMEDY = re.compile(r"(?<= )(partial|resample|stream|encoding|format|options)=(\{[^{}]*\}|true|\.\.\.)")
+
+
+def _flow(value: object) -> str:
+    """A value as YAML on one line, without the double quotes that the shell needs for itself."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_flow(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_flow, value))}]"
+    text = "null" if value is None else str(value)
+    return text if re.fullmatch(r"[\w./\\-]+", text) else "'" + text.replace("'", "''") + "'"
 
 
 class Auto(myograph.Source):
@@ -36,13 +49,21 @@ class Auto(myograph.Source):
 
     examples = [{"simulate": {"scenario": "gestures", "channels": 8}}]
 
+    _file: dict[str, Any] | None = None
+
     def setup(self) -> Any:
         kind, params = self._choose()
         try:
             source = self.context.node(kind, **params)
             if not isinstance(source, myograph.Source):
                 raise myograph.ParamError("from", f"'{kind}' is not a source; see 'myograph nodes'")
-            described = source.setup()
+            if isinstance(source, File):
+                self._file = (
+                    self.params.origin if isinstance(self.params.origin, dict) else {"path": params["path"]}
+                )
+                source.advise = self._advise
+            with self._advising():
+                described = source.setup()
         except myograph.ParamError as error:
             if error.param != "path":
                 raise
@@ -55,13 +76,38 @@ class Auto(myograph.Source):
         return ports | {port: stream for port, stream in absent.items() if port not in ports}
 
     def open(self) -> None:
-        self._source.open()
+        with self._advising():
+            self._source.open()
 
     def read(self) -> Iterator[Any]:
-        return self._source.read()
+        return self._source.read() if self._file is None else self._read_file()
 
     def close(self) -> None:
         self._source.close()
+
+    def _read_file(self) -> Iterator[Any]:
+        with self._advising():
+            yield from self._source.read()
+
+    @contextmanager
+    def _advising(self) -> Iterator[None]:
+        try:
+            yield
+        except myograph.InputError as error:
+            if (message := self._advise(str(error))) == str(error):
+                raise
+            if isinstance(error, myograph.ParamError):
+                raise myograph.ParamError("from", message) from error
+            raise myograph.InputError(message) from error
+
+    def _advise(self, message: str) -> str:
+        """Add how to follow a remedy that names a parameter which only `file` has."""
+        wanted = {match[1]: match[2] for match in _REMEDY.finditer(message)}
+        if self._file is None or not wanted:
+            return message
+        kept = {key: _flow(value) for key, value in self._file.items()}
+        mapping = ", ".join(f"{key}: {value}" for key, value in ({"type": "file"} | kept | wanted).items())
+        return f'{message}. In a bundled graph, that is --set "input={{{mapping}}}"'
 
     def _choose(self) -> tuple[str, dict[str, Any]]:
         origin = self._as_device(self.params.origin) or self.params.origin

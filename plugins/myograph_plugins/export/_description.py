@@ -31,7 +31,8 @@ def as_data(tracks: Sequence[Track]) -> dict[str, Any]:
         }
         for track in tracks
     ]
-    damage = next((track.damage for track in tracks if track.damage), None)
+    survived = "\n".join(dict.fromkeys(each for track in tracks for each in track.survived))
+    damage = next((track.damage for track in tracks if track.damage), survived or None)
     return {
         "streams": streams,
         "events": len(tracks[0].events),

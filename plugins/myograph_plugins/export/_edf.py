@@ -21,11 +21,13 @@ import myograph
 from myograph_plugins.export._description import counted
 from myograph_plugins.export._records import Records, plan_records
 from myograph_plugins.export._track import Track
+from myograph_plugins.files.edf import EdfReader
 from myograph_plugins.reports.page import caveats
 
 _PIECE_VALUES = 1 << 20
 _MAX_FILLED = 1 << 28
 _RESERVED, _RECORDS, _SECONDS = slice(192, 236), slice(236, 244), slice(244, 252)
+_RECORDING = slice(88, 168)
 _SPELLING = str.maketrans({"μ": "u", "µ": "u", "°": "deg", "Ω": "Ohm", "ß": "ss", "·": "*"})
 
 
@@ -59,7 +61,7 @@ def write_edf(path: Path, tracks: Sequence[Track], note: Callable[[str], None], 
             "write .myo or Parquet, which keep a gap as it is"
         )
     channels = _channels(records.tracks, bits, note)
-    annotations = _Annotations(records, _marks(records, note), depth)
+    annotations = _Annotations(records, _marks(records, channels, note), depth)
     file_of: Any
     signal_of: Any
     file_of, signal_of = (edfio.Edf, edfio.EdfSignal) if bits == 16 else (edfio.Bdf, edfio.BdfSignal)
@@ -91,6 +93,7 @@ def write_edf(path: Path, tracks: Sequence[Track], note: Callable[[str], None], 
 def _amended(plain: bytes, kind: str, records: Records, channels: list[_Channel]) -> bytes:
     """The ranges go in here too, as edfio would round them again and so shift the scale."""
     header, count = bytearray(plain), len(channels) + 1
+    header[_RECORDING] = EdfReader.own_recording.ljust(80)
     header[_RESERVED] = f"{kind}+C".ljust(44).encode()
     header[_RECORDS], header[_SECONDS] = b"%-8d" % records.count, records.duration.ljust(8).encode()
     fields = [
@@ -108,7 +111,8 @@ def _amended(plain: bytes, kind: str, records: Records, channels: list[_Channel]
 
 def _channels(tracks: Sequence[Track], bits: int, note: Callable[[str], None]) -> list[_Channel]:
     channels: list[_Channel] = []
-    taken, losses = {"edf annotations", "bdf annotations"}, []
+    taken = {"edf annotations", "bdf annotations"}
+    losses: dict[str, list[tuple[float, float, str]]] = {}
     for track in tracks:
         for at, (name, unit) in enumerate(zip(track.signal.channels, track.signal.units, strict=True)):
             label = stem = _ascii(name)[:16].strip() or f"ch{len(channels) + 1}"
@@ -128,12 +132,16 @@ def _channels(tracks: Sequence[Track], bits: int, note: Callable[[str], None]) -
                 note(f"the unit '{unit}' of '{label}' is written '{channel.unit}': it has 8 ASCII characters")
             if not channel.exact:
                 share = channel.step / 2 / (track.high[at] - track.low[at] or abs(track.high[at]))
-                losses.append((share, f"{channel.step / 2:.2g} {unit}".strip() + f" in '{label}'"))
+                losses.setdefault(unit, []).append((channel.step / 2, share, label))
     if losses:
-        share, amount = max(losses)
+        # Amounts in different units do not compare, so each unit has its worst.
+        worst = ", and by ".join(
+            f"{amount:.3g} {unit}".strip() + f" in '{label}' ({100 * share:.2g}% of its range)"
+            for unit, (amount, share, label) in zip(losses, map(max, losses.values()), strict=True)
+        )
         note(
-            f"values are rounded to {bits} bits and none is clipped; at worst by {amount}, which is "
-            f"{100 * share:.2g}% of its range" + "; .bdf has 256 times finer steps" * (bits == 16)
+            f"values are rounded to {bits} bits and none is clipped; at worst by {worst}"
+            + "; .bdf has 256 times finer steps" * (bits == 16)
         )
     return channels
 
@@ -176,43 +184,62 @@ def _ascii(text: str) -> str:
     return " ".join(re.sub(r"[^ -~\s]", "", plain).split())
 
 
-def _marks(records: Records, note: Callable[[str], None]) -> list[myograph.Event]:
+def _marks(records: Records, channels: list[_Channel], note: Callable[[str], None]) -> list[myograph.Event]:
     """The file's events, and one for each stretch whose values are made up."""
     main = records.tracks[0]
     marks = [*main.markers(), *(myograph.Event(main.signal.start, text) for text in caveats(main.signal))]
     if any(_plain(mark.label) != mark.label for mark in marks):
         note("an annotation can be neither empty nor hold control characters; each of these is written '_'")
+    for at, mark in enumerate(marks):
+        if EdfReader.marks_filler(mark.label):
+            marks[at] = myograph.Event(mark.time, label := mark.label.replace("_", " ", 1), mark.duration)
+            note(f"the event '{mark.label}' is written '{label}', as its name would mark made-up values")
     if main.signal.start:
         note(f"times count from 0; add {main.signal.start:.12g} s to get those of the input")
+    labels = (channel.label for channel in channels)
     for track, size in zip(records.tracks, records.sizes, strict=True):
         rate, end = track.signal.rate, size * records.count
-        whose = f" {track.name}" * (len(records.tracks) > 1)
+        each = [f"@@{next(labels)}" for _ in range(track.width)]
+        whole = each if len(records.tracks) > 1 else [""]
         if not math.isclose(stated := size / float(records.duration), rate, rel_tol=1e-12):
             slip = abs(track.stop / stated - track.stop / rate)
             note(
                 f"the rate of {rate:.13g} Hz is stated as {stated:.13g} Hz, which moves the end by {slip:.2g} s"
             )
+        anywhere, *by_channel = _unfinite(track)
+        alike = all(spans == anywhere for spans in by_channel)
+        padding = [(track.stop, end)] * (end > track.stop)
         for label, cause, spans in (
             ("BAD_gap", "lost in gaps", track.gap_spans()),
-            ("BAD_nan", "with NaN or infinity", _unfinite(track)),
-            ("BAD_padding", "added to complete the last record", [(track.stop, end)] * (end > track.stop)),
+            ("BAD_nan", "with NaN or infinity", anywhere),
+            ("BAD_padding", "added to complete the last record", padding),
         ):
-            marks += [myograph.Event(track.time(a), label + whose, (b - a) / rate) for a, b in spans]
+            apart = label == "BAD_nan" and not alike
+            for whose, own in zip(each, by_channel, strict=True) if apart else ((w, spans) for w in whole):
+                marks += [
+                    myograph.Event(main.signal.start + a / stated, label + whose, (b - a) / stated)
+                    for a, b in own
+                ]
             if spans:
+                of = f" of '{track.name}'" * (len(records.tracks) > 1)
                 note(
-                    f"{counted(sum(b - a for a, b in spans), 'sample')} {cause}: the missing values are written as "
-                    f"the one nearest to 0 in the channel's range, and annotated '{label}{whose}'"
+                    f"{counted(sum(b - a for a, b in spans), 'sample')}{of} {cause}: the missing values are written "
+                    f"as the one nearest to 0 in the channel's range, and annotated '{label}'"
                 )
     return sorted(marks, key=lambda mark: mark.time)
 
 
-def _unfinite(track: Track) -> list[tuple[int, int]]:
-    spans: list[tuple[int, int]] = []
+def _unfinite(track: Track) -> list[list[tuple[int, int]]]:
+    """The stretches with NaN or infinity: in any channel, and then in each."""
+    found: list[list[tuple[int, int]]] = [[] for _ in range(1 + track.width)]
     for chunk in track.chunks():
-        edges = np.flatnonzero(np.diff(~np.isfinite(chunk.data).all(axis=1), prepend=False, append=False))
-        for begin, end in (chunk.index + edges).reshape(-1, 2).tolist():
-            spans.append((spans.pop()[0] if spans and spans[-1][1] == begin else begin, end))
-    return spans
+        if not (bad := ~np.isfinite(chunk.data)).any():
+            continue
+        for spans, column in zip(found, [bad.any(axis=1), *bad.T], strict=True):
+            edges = np.flatnonzero(np.diff(column, prepend=False, append=False))
+            for begin, end in (chunk.index + edges).reshape(-1, 2).tolist():
+                spans.append((spans.pop()[0] if spans and spans[-1][1] == begin else begin, end))
+    return found
 
 
 def _filled(track: Track, size: int, total: int) -> Iterator[myograph.FloatArray]:

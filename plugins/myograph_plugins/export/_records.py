@@ -15,7 +15,8 @@ _LONGEST = 60.0
 _MOST_VALUES = 1_000_000
 """Keeps a record well below the 10 MB that EDFlib accepts."""
 
-_EXACT = 1e-13
+_EXACT, _NEAR = 1e-13, 1e-6
+_FEW_SAMPLES, _PADDED_SHARE = 32, 0.01
 _SLIP = 0.01
 """The part of a sample by which the last one may be misplaced, where the rate cannot be stated exactly."""
 
@@ -29,9 +30,24 @@ class Records:
     tracks: list[Track]
     sizes: list[int]
 
+    @property
+    def padding(self) -> int:
+        return sum(
+            size * self.count - track.stop for track, size in zip(self.tracks, self.sizes, strict=True)
+        )
+
 
 def plan_records(tracks: Sequence[Track]) -> Records:
-    """In this order: the true rate, as many signals as can share a record, the least padding, about a second."""
+    """The true rate, unless that takes much padding which a rate within a millionth of it would spare."""
+    exact = _plan(tracks, _EXACT)
+    if exact.padding <= max(_FEW_SAMPLES, _PADDED_SHARE * sum(track.stop for track in exact.tracks)):
+        return exact
+    near = _plan(tracks, _NEAR)
+    return near if near.padding < exact.padding and len(near.tracks) >= len(exact.tracks) else exact
+
+
+def _plan(tracks: Sequence[Track], tolerance: float) -> Records:
+    """In this order: the rate, as many signals as can share a record, the least padding, about a second."""
     main, rate = tracks[0], tracks[0].signal.rate
     sizes = np.arange(1, max(1, min(int(_LONGEST * rate), _MOST_VALUES // main.width)) + 1)
     scale = 10.0 ** np.maximum(0, 6 - np.floor(np.log10(np.maximum(sizes / rate, 1))))
@@ -44,7 +60,7 @@ def plan_records(tracks: Sequence[Track]) -> Records:
     for track in tracks:
         samples = durations * track.signal.rate
         error = np.abs(np.maximum(1, np.round(samples)) / samples - 1)
-        choices = [error <= _EXACT, error <= min(_SLIP / track.stop, 1e-6)]
+        choices = [error <= min(_SLIP / track.stop, limit) for limit in (tolerance, _NEAR)]
         if track is main:
             choices.append(error == error.min())
         elif abs(track.signal.start - main.signal.start) * track.signal.rate > _SLIP:

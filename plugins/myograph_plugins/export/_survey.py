@@ -40,7 +40,14 @@ class Survey:
         """Read one signal to its end, or to the damage that the track then names."""
         graph = myograph.Graph(plugins=self._plugins)
         params: dict[str, Any] = {**self._params, "stream": name}
-        graph.add("file", "file", **params)
+
+        class Watched(File):
+            def close(self) -> None:
+                if hasattr(self, "reader"):
+                    survived[:] = self.reader.damage
+
+        survived: list[str] = []
+        graph.add("file", Watched, **params)
         signal = graph.check("file")["file"]
         assert isinstance(signal, myograph.Signal)
         track = Track(name, signal, spool)
@@ -62,6 +69,7 @@ class Survey:
             track.damage = _cause(error.__cause__)
         except myograph.InputError as error:
             track.damage = _cause(error)
+        track.survived = survived
         return track
 
     def _offer_rate(self, text: str) -> None:
@@ -88,12 +96,12 @@ class Survey:
         survey = self
 
         class Probe(File):
-            def _choose_stream(self, streams: dict[str, Stream]) -> str:
+            def choose_stream(self, streams: dict[str, Stream]) -> str:
                 narrowed = self.params.stream is not None or self.params.channels or not streams
-                survey.streams = [super()._choose_stream(streams)] if narrowed else list(streams)
+                survey.streams = [super().choose_stream(streams)] if narrowed else list(streams)
                 survey._sizes = {name: stream.samples for name, stream in streams.items()}
-                if isinstance(self._reader, MyoReader):
-                    survey.unread = _unread(self._reader, survey.streams)
+                if isinstance(self.reader, MyoReader):
+                    survey.unread = _unread(self.reader, survey.streams)
                 return survey.streams[0]
 
         graph = myograph.Graph(plugins=self._plugins)
@@ -120,14 +128,8 @@ class _Tap(myograph.Sink):
 
 
 def _unread(reader: MyoReader, streams: list[str]) -> list[str]:
-    used = {*reader._marker_streams(), *map(reader._label_stream, streams)}
-    others = [
-        name
-        for name, kind in reader.recorded.items()
-        if isinstance(kind, myograph.Events) and name not in used
-    ]
     remarks = []
-    if others:
+    if others := reader.unused_events(streams):
         remarks.append(
             f"the events in {', '.join(others)} are left out; --set options.events=all takes them in"
         )

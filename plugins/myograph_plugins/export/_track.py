@@ -27,6 +27,8 @@ class Track:
         self.events: list[myograph.Event] = []
         self.labels: list[myograph.Event] = []
         self.damage: str | None = None
+        self.survived: list[str] = []
+        """Damage that did not end the reading."""
         self.low, self.high = np.full(self.width, np.nan), np.full(self.width, np.nan)
         """The range of the finite values of each channel."""
         self.whole = np.ones(self.width, bool)

@@ -95,6 +95,10 @@ def assign_columns(reader: Reader, layout: Layout, rows: list[list[str]]) -> Col
             )
             channels.remove(ramp.column)
             clocks.append(ramp)
+    untimed = len(channels) > 1 and all(timing.counter for timing in clocks)
+    if untimed and (unlisted := _unlisted_time(reader, layout, rows, channels)):
+        channels.remove(unlisted.column)
+        clocks.append(unlisted)
     if not channels:
         raise myograph.InputError(
             f"{reader.path}: no column of samples found; each channel needs one of numbers"
@@ -102,6 +106,45 @@ def assign_columns(reader: Reader, layout: Layout, rows: list[list[str]]) -> Col
     check_channel_count(len(channels), reader.path)
     _require_one_rate(reader, layout, clocks)
     return Columns(channels, label, min(clocks, key=lambda t: (t.counter, not t.clock.exact), default=None))
+
+
+def any_rises(rows: list[list[str]], layout: Layout) -> bool:
+    """Whether some column begins as a clock would."""
+    columns = zip(*rows[:_SHORTEST_RAMP], rows[-1], strict=False)
+    return any(_rises(_values(list(cells), layout.decimal)) for cells in columns)
+
+
+def _rises(values: myograph.FloatArray) -> bool:
+    steps = np.diff(values[np.isfinite(values)])
+    return bool((steps > 0).sum() > 0.05 * len(steps) >= (steps < 0).sum())
+
+
+def _unlisted_time(
+    reader: Reader, layout: Layout, rows: list[list[str]], channels: list[int]
+) -> Timing | None:
+    """A time column under a name in any language, known by its unit or by its even rise."""
+    ramps = []
+    for at in channels:
+        heading = layout.headings[at]
+        if not heading.text or (heading.unit and not heading.seconds):
+            continue
+        cells = [row[at] if at < len(row) else "" for row in rows]
+        if heading.unit:
+            if _rises(_values(cells, layout.decimal)) and (timing := _time_column(reader, layout, at, cells)):
+                return timing
+        elif ramp := _ramp(reader, layout, at, cells):
+            ramps.append(ramp)
+    if len(ramps) in (0, len(channels)):
+        return None
+    ramp = ramps[0]
+    seen = f"{reader.path}: column '{layout.headings[ramp.column].text}' rises evenly"
+    if ramp.counter or ramp.column:
+        reader.warn(
+            f"{seen}, but is read as a channel; if it is a clock or a counter, name it 'time' or 'sample'"
+        )
+        return None
+    reader.warn(f"{seen}, so it is taken as the time; if it is a channel, add its unit, as in 'force (N)'")
+    return ramp
 
 
 def _require_one_rate(reader: Reader, layout: Layout, clocks: list[Timing]) -> None:
@@ -197,7 +240,7 @@ def _timing(
 
 
 def _ramp(reader: Reader, layout: Layout, at: int, cells: list[str]) -> Timing | None:
-    """A column without a name that can only be a clock or a counter."""
+    """A column that rises as evenly as a clock or a counter."""
     if (
         len(cells) < _SHORTEST_RAMP
         or not (np.diff(_values(cells[:_SHORTEST_RAMP], layout.decimal)) > 0).all()

@@ -19,7 +19,8 @@ _SECONDS = {
 }
 _TIME = re.compile(
     r"(?:(?:elapsed|relative|rel|unix|lsl|system|sample) ?)?"
-    r"(?:t|times?|time ?stamps?|date ?time|elapsed|zeit|temps|tiempo|tempo|tijd|tid|czas|время|час)"
+    r"(?:t|times?|time ?stamps?|date ?time|elapsed|zeit|temps|tiempo|tempo|tijd|tid|czas|время|час"
+    r"|aika|zaman|čas|idő|timp|waktu|時間|时间|시간)"
 )
 _COUNTER = re.compile(
     r"(?:samples?|frames?|sub ?frame|packet|row)(?: ?(?:index|number|num|no|nr|id|count|counter|#))?"
@@ -97,6 +98,12 @@ def titled_rate(titles: list[str]) -> float | None:
 def titled_channels(titles: list[str]) -> list[Heading]:
     """The channels of a Biometrics DataLOG export, which gives a line to each."""
     return [Heading(match[1], match[2].strip(), match[1]) for match in map(_CHANNEL.match, titles) if match]
+
+
+def titled_length(titles: list[str]) -> int | None:
+    """The number of samples that a Biometrics DataLOG export declares for its longest channel."""
+    found = (re.match(r"Channel \d+: '[^']*', (\d{1,15}) values", title) for title in titles)
+    return max((int(match[1]) for match in found if match), default=None)
 
 
 def _plain(text: str) -> str:

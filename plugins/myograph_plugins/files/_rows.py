@@ -212,7 +212,8 @@ class RowParser:
 
 def _complaint(cell: str, decimal: str) -> str:
     if is_number(cell):
-        return f"lacks the decimal mark '{decimal}' of the other rows; write all numbers alike"
+        remedy = "write all numbers alike" + ", with no mark between thousands" * is_grouped(cell)
+        return f"lacks the decimal mark '{decimal}' of the other rows; {remedy}"
     if is_grouped(cell):
         return "has a mark between thousands; save the numbers without it"
     return "is not a number; correct it or empty the cell"

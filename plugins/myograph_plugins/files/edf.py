@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 import myograph
+from myograph_plugins.files._filler import FILLER, without_filler
 from myograph_plugins.files.reader import Block, Reader, Stream, check_channel_count, distinct
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ _PART = 256
 """The header has one part of this many bytes for the file, and as many again for each signal."""
 
 _RECORDS, _SECONDS, _SIGNALS = slice(236, 244), slice(244, 252), slice(252, 256)
+_RECORDING = slice(88, 168)
 _BLOCK_BYTES = 1 << 20
 _MAX_RECORD_BYTES = 1 << 27
 _ONSET = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)[\x14\x15]")
@@ -34,6 +36,8 @@ class EdfReader(Reader):
     """Channels of one rate make one stream, named like ``2000Hz``. The one with the most values comes first."""
 
     suffixes = (".edf",)
+    own_recording: ClassVar[bytes] = b"Startdate X X X Myograph"
+    """The header's recording field in a file that Myograph wrote."""
     _kind: ClassVar[str] = "EDF"
     _first_byte: ClassVar[bytes] = b"0"
     _sample_bytes: ClassVar[int] = 2
@@ -52,7 +56,27 @@ class EdfReader(Reader):
         except _DAMAGE as error:
             raise self._damaged(f"its header is damaged ({error})") from error
 
+    @classmethod
+    def marks_filler(cls, label: str) -> bool:
+        """Whether an annotation would stand for made-up values in a file that Myograph wrote."""
+        return bool(FILLER.fullmatch(label))
+
     def blocks(self, stream: str) -> Iterator[Block]:
+        if not self._is_own():
+            return self._stored_blocks(stream)
+        signals = next(self._pieces(1))[1].signals
+        members = [signals[at] for at in self._members[stream]]
+        labels, rate = [each.label for each in members], members[0].sampling_frequency / self._stretch
+        return without_filler(self._stored_blocks(stream), self._marks(), labels, rate)
+
+    def events(self, stream: str) -> Iterator[myograph.Event]:
+        return (mark for mark in self._marks() if not (self._is_own() and self.marks_filler(mark.label)))
+
+    def _is_own(self) -> bool:
+        """In another program's file, the same annotations may lie over real samples."""
+        return self._header[_RECORDING].strip() == self.own_recording
+
+    def _stored_blocks(self, stream: str) -> Iterator[Block]:
         members, index = self._members[stream], 0
         for first, piece, onsets in self._pieces():
             signals = piece.signals
@@ -70,7 +94,7 @@ class EdfReader(Reader):
         if self._stored < self._declared:
             raise self._cut()
 
-    def events(self, stream: str) -> Iterator[myograph.Event]:
+    def _marks(self) -> Iterator[myograph.Event]:
         stretch = self._stretch
         for first, piece, onsets in self._pieces() if self._annotations is not None else ():
             try:

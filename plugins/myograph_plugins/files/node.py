@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -63,12 +63,16 @@ class File(myograph.Source):
         """Whether to repeat the changes of parameters that were made while the file was recorded."""
 
     params: Params
+    reader: Reader
+    """The reader of the file's format, from `setup` on."""
+    advise: Callable[[str], str] = str
+    """Rewords each warning, for a node that drives this one and takes its parameters in another way."""
     examples = [{"path": "walk.csv", "rate": 1000}]
 
     def setup(self) -> dict[str, myograph.Signal | myograph.Events]:
-        self._reader = self._open_reader()
-        streams = dict(self._reader.streams())
-        self._name = self._choose_stream(streams)
+        self.reader = self._open_reader()
+        streams = dict(self.reader.streams())
+        self._name = self.choose_stream(streams)
         stream = streams[self._name]
         self._label = self._label_channel(stream)
         self._signal = self._choose_channels(stream.signal)
@@ -77,12 +81,12 @@ class File(myograph.Source):
         return {
             "signal": self._signal,
             "labels": myograph.Events(),
-            "events": self._reader.describe_events(),
+            "events": self.reader.describe_events(),
         }
 
     def open(self) -> None:
         if self.params.changes:
-            for node, time, params in self._reader.changes():
+            for node, time, params in self.reader.changes():
                 self.context.schedule(node, time, params)
 
     def read(self) -> Iterator[Any]:
@@ -90,7 +94,7 @@ class File(myograph.Source):
         size = self.params.chunk or max(
             1, round(_PACED_CHUNK * signal.rate) if self.paced else _UNPACED_VALUES // len(signal.channels)
         )
-        markers = deque(sorted(self._reader.events(self._name), key=lambda event: event.time))
+        markers = deque(sorted(self.reader.events(self._name), key=lambda event: event.time))
         for data, index, labels in self._blocks():
             for at in range(0, len(data) or 1, size):  # an empty block marks a gap at the very end
                 chunk = myograph.Chunk(data[at : at + size], index + at, signal)
@@ -124,7 +128,7 @@ class File(myograph.Source):
     def _sound_blocks(self) -> Iterator[ArrayLike | Block]:
         sound = False
         try:
-            for block in self._reader.blocks(self._name):
+            for block in self.reader.blocks(self._name):
                 sound = True
                 yield block
         except myograph.InputError as error:
@@ -132,7 +136,10 @@ class File(myograph.Source):
                 raise
             if not self.params.partial:
                 raise myograph.InputError(f"{error}. Set partial=true to read the sound part") from error
-            self.context.warn(f"{error}. Only the part before this is read")
+            self._warn(f"{error}. Only the part before this is read")
+
+    def _warn(self, message: str) -> None:
+        self.context.warn(self.advise(message))
 
     def _open_reader(self) -> Reader:
         params, plugins = self.params, self.context.plugins
@@ -156,7 +163,7 @@ class File(myograph.Source):
                 )
         return kind(
             params.path,
-            self.context.warn,
+            self._warn,
             params.rate,
             label,
             params.encoding,
@@ -165,7 +172,8 @@ class File(myograph.Source):
             params.resample,
         )
 
-    def _choose_stream(self, streams: dict[str, Stream]) -> str:
+    def choose_stream(self, streams: dict[str, Stream]) -> str:
+        """The name of the stream to replay."""
         path, wanted = self.params.path, self.params.stream
         if not streams:
             raise myograph.ParamError("path", f"{path}: the file holds no signal")
@@ -180,13 +188,13 @@ class File(myograph.Source):
             return max(streams, key=lambda name: sum(_has(streams[name].signal, each) for each in channels))
         first, *others = streams
         if others:
-            self.context.warn(f"{path}: reading the stream '{first}'; set stream=... for {', '.join(others)}")
+            self._warn(f"{path}: reading the stream '{first}'; set stream=... for {', '.join(others)}")
         return first
 
     def _label_channel(self, stream: Stream) -> int | None:
-        if self._reader.label_column is None or stream.labelled:
+        if self.reader.label_column is None or stream.labelled:
             return None
-        return self._find("label_column", stream.signal, self._reader.label_column)
+        return self._find("label_column", stream.signal, self.reader.label_column)
 
     def _choose_channels(self, signal: myograph.Signal) -> myograph.Signal:
         params = self.params

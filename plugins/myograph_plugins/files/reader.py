@@ -15,6 +15,7 @@ __all__ = ["Block", "Reader", "Stream", "find_reader"]
 
 MAX_CHANNELS = 4096
 BLOCK_VALUES = 1 << 18
+_MOST_DAMAGE = 20
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,8 @@ class Reader:
     options: Mapping[str, Any] = field(default_factory=dict)
     partial: bool = False
     resample: bool = False
+    damage: list[str] = field(default_factory=list, init=False)
+    """What `survive` has been told."""
 
     option_keys: ClassVar[tuple[str, ...]] = ()
     """The keys that `options` may have. The ``file`` node refuses others."""
@@ -111,6 +114,12 @@ class Reader:
     def changes(self) -> Iterable[tuple[str, float, Mapping[str, Any]]]:
         """The changes of parameters made while the file was recorded, each as ``(node, time, params)``."""
         return ()
+
+    def survive(self, damage: str) -> None:
+        """Warn of damage that reading goes on past. ``myograph info`` reports it as damage too."""
+        self.warn(damage)
+        if len(self.damage) < _MOST_DAMAGE and damage not in self.damage:
+            self.damage.append(damage)
 
     def settle_rate(self, own: float | None = None) -> float:
         """The rate to use, given the file's ``own``: the user's wins, and one of the two is needed."""

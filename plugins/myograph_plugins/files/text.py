@@ -15,7 +15,9 @@ import numpy as np
 
 import myograph
 from myograph_plugins.files import myograph_readers
-from myograph_plugins.files._columns import Timing, assign_columns
+from myograph_plugins.files._columns import Timing, any_rises, assign_columns
+from myograph_plugins.files._doubts import Doubts
+from myograph_plugins.files._headings import titled_length
 from myograph_plugins.files._layout import Layout, find_layout
 from myograph_plugins.files._lines import MAX_LINE, count_lines, is_number, is_text, open_text, read_lines
 from myograph_plugins.files._resampling import Resampler
@@ -48,10 +50,12 @@ class TextReader(Reader):
     def streams(self) -> dict[str, Stream]:
         lines, share = self._head()
         self._layout = layout = find_layout(lines, self.path, self.warn)
+        self._declared = titled_length(lines[: layout.skip])
         first = _first_rows(lines, layout, _FEW_ROWS)
         named = all(each.text and not (each.is_time or each.is_counter) for each in layout.headings)
         # Many rows are needed only to fit a clock, or to learn what a column holds that has no numbers yet.
-        if not (named and first and all(map(all, first)) and all(map(is_number, first[0] + first[-1]))):
+        plain = named and first and all(map(all, first)) and all(map(is_number, first[0] + first[-1]))
+        if not plain or any_rises(first, layout):
             first = _first_rows(lines, layout, _HEAD_ROWS)
         self._columns = columns = assign_columns(self, layout, first)
         headings = [layout.headings[at] for at in columns.channels]
@@ -70,7 +74,10 @@ class TextReader(Reader):
         parser = RowParser(self.path, self._layout, self._columns, self.warn)
         follower = _Follower(self, self._columns.timing)
         placer = self._resampler() or follower
+        doubts, count = Doubts(self.path, self._layout, self._columns.channels, self.warn), 0
         for text, line, rows in parser.parse_all(self._sample_blocks()):
+            doubts.watch(text, line, rows.data)
+            count += len(rows.data)
             sound, fault = follower.check(rows)
             self._report_blank_lines(text, line)
             yield from placer.blocks(rows, sound)
@@ -80,6 +87,15 @@ class TextReader(Reader):
                 raise myograph.InputError(f"{self.path}:{line}: {fault}")
             if rows.fault:
                 raise myograph.InputError(rows.fault)
+        doubts.finish()
+        self._report_shortfall(self._declared, count)
+
+    def _report_shortfall(self, declared: float | None, count: int) -> None:
+        if declared and count < declared:
+            self.warn(
+                f"{self.path}: the header announces {declared:.0f} samples, but the file ends after {count}; "
+                "it may have been cut"
+            )
 
     def _sample_blocks(self) -> Iterator[tuple[str, int]]:
         """The lines of samples, in blocks, each with the number of its first line."""

@@ -31,8 +31,9 @@ class RawReader(BinaryReader):
         if not _TYPE.fullmatch(dtype) or "channels" not in self.options:
             raise myograph.ParamError(
                 "options",
-                f"{self.path}: raw binary does not describe itself; set options such as "
-                "{dtype: int16, channels: 4}, where dtype may also be uint8, int32, float32 or, big-endian, '>i2'",
+                f"{self.path}: raw binary does not describe itself; set, for example, "
+                "options={dtype: int16, channels: 4}, where dtype may also be uint8, "
+                "int32, float32 or, big-endian, '>i2'",
             )
         self._dtype = np.dtype(dtype).newbyteorder(">" if dtype[0] == ">" else "<")
         size = self.path.stat().st_size

@@ -135,7 +135,13 @@ class WfdbReader(BinaryReader):
         for name in dict.fromkeys(header.file_name):
             path, first = self.path.parent / name, header.file_name.index(name)
             if not path.is_file():
-                raise myograph.InputError(f"{self.path}: its samples are missing; put {name} beside it")
+                remedy, renamed = f"put {name} beside it", self.path.with_suffix(path.suffix)
+                if renamed.is_file():
+                    remedy = (
+                        f"{self.path.stem}.hea still names {name}, so write {renamed.name} in its place there, "
+                        "or give the files their old names"
+                    )
+                raise myograph.InputError(f"{self.path}: its samples are missing; {remedy}")
             if header.fmt[first] in _FLAC:
                 stored.append(header.sig_len or 0)
                 continue

@@ -42,7 +42,7 @@ class XlsxReader(BinaryReader):
         self._unpack(folder)
         streams: dict[str, Stream] = {}
         plugins, refusals = myograph.Plugins(), []
-        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(Reader)}
+        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(Reader) if field.init}
         for path, title in sorted(self._titles.items(), key=lambda sheet: -sheet[0].stat().st_size):
             own: dict[str, Any] = {
                 "path": path,

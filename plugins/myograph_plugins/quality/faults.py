@@ -1,5 +1,6 @@
 """Signal quality: which channels are flat, clipped or swamped by mains hum."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,10 @@ _BAND = (20.0, 450.0)  # Hz
 _LINE_BINS = 3  # holds a Hann window's main lobe and first side lobe
 _LINE_DRIFT = 0.004  # the share by which a grid's frequency may be off
 _MIN_WINDOW = 0.2  # seconds; in a shorter window the lines cover most of the band
+_ELECTRICAL = re.compile(
+    r"(?:[nuμmk]|nano|micro|milli)? ?v(?:olts?)?|(?:мк|м)?в"
+    r"|(?:ad[cu] ?)?(?:counts?|units?)?|bits?|lsb|raw|digital|a\.? ?u\.?|n/?a|none|unknown|[-?1]"
+)
 
 
 def hum_share(
@@ -84,6 +89,17 @@ class Quality(myograph.Windowed):
             raise myograph.ParamError("mains", f"mains is {params.mains:g} Hz; it must be 50 or 60")
         if params.rails and params.rails[0] >= params.rails[1]:
             raise myograph.ParamError("rails", f"rails is {list(params.rails)}; give the lower one first")
+        named = zip(signal.channels, signal.units, strict=True)
+        if odd := [
+            f"'{name}' is in {unit}"
+            for name, unit in named
+            if not _ELECTRICAL.fullmatch(unit.strip().casefold())
+        ]:
+            more = f" and {len(odd) - 4} more are alike" * (len(odd) > 4)
+            self.context.warn(
+                f"{', '.join(odd[:4])}{more}: no voltage or count, yet judged as if from an electrode; "
+                "keep only the electrodes with the var channels, as in --set channels=1,2"
+            )
         self._rate = signal.rate
         return {"units": "", "axes": (myograph.Axis("fault", ("flat", "clipped", "hum")),)}
 

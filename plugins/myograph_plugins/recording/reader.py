@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -48,7 +48,7 @@ class MyoReader(Reader):
             self._read_options()
             ends = {name: self._end(tracks, name) for name in self._signals}
         if not last.closed or last.frame.end < size:
-            self.warn(
+            self.survive(
                 f"{self.path}: the recording was not closed, or its end is damaged; reading all that is sound"
             )
         ending = max((s.start + ends[name] / s.rate for name, s in self._signals.items()), default=math.inf)
@@ -101,11 +101,18 @@ class MyoReader(Reader):
         with closing(Tracks(self.path)) as tracks:
             for after_loss, content in tracks.follow(CHANGES):
                 if after_loss:
-                    self.warn(f"{self.path}: damaged; changes of parameters are lost, so results may differ")
+                    self.survive(
+                        f"{self.path}: damaged; changes of parameters are lost, so results may differ"
+                    )
                 for change in content if isinstance(content, list) else ():
                     match change:
                         case [str(node), float(time), dict(params), *_] if time < self._stop:
                             yield node, time, params
+
+    def unused_events(self, streams: Iterable[str]) -> list[str]:
+        """The event streams that are neither markers nor the labels of one of these signals."""
+        used = {*self._marker_streams(), *map(self._label_stream, streams)}
+        return [name for name in self._event_streams() if name not in used]
 
     def _chunks(self, tracks: Tracks, name: str) -> Iterator[myograph.Chunk]:
         signal = self._signals[name]
@@ -121,7 +128,7 @@ class MyoReader(Reader):
             begin, end = int(min(max(content.index, expected), stop)), int(min(content.stop, stop))
             if lost and begin > expected:
                 since, until = (signal.start + index / signal.rate for index in (expected, begin))
-                self.warn(f"{self.path}: damaged; '{name}' has a gap from {since:.3f} s to {until:.3f} s")
+                self.survive(f"{self.path}: damaged; '{name}' has a gap from {since:.3f} s to {until:.3f} s")
             if end > begin:
                 yield myograph.Chunk(content.data[begin - content.index : end - content.index], begin)
                 handed = end
@@ -139,7 +146,7 @@ class MyoReader(Reader):
         known = self._signals[stream].start
         for after_loss, content in tracks.follow(self._tracks[name], self._start):
             if after_loss:
-                self.warn(f"{self.path}: damaged; labels are lost after {known:.3f} s, and are left empty")
+                self.survive(f"{self.path}: damaged; labels are lost after {known:.3f} s, and are left empty")
                 yield known, ""
             if isinstance(content, Progress) and content.reached is not None:
                 known = content.reached
@@ -151,7 +158,7 @@ class MyoReader(Reader):
     def _events(self, tracks: Tracks, name: str) -> Iterator[myograph.Event]:
         for after_loss, content in tracks.follow(self._tracks[name], self._start):
             if after_loss:
-                self.warn(f"{self.path}: damaged; events of '{name}' are lost")
+                self.survive(f"{self.path}: damaged; events of '{name}' are lost")
             for event in _events_in(content):
                 if event.time >= self._stop:
                     return

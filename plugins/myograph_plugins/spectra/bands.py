@@ -65,6 +65,10 @@ class _Bands:
                     f"band '{band}' reaches outside low to high, so it is no share of that; widen the range",
                 )
 
+    def above(self, frequency: float) -> list[str]:
+        """The bands that have bins above a frequency."""
+        return [band for band, bins in self._bins.items() if self._frequencies[bins][-1] > frequency]
+
     def _between(self, param: str, what: str, low: float, high: float) -> slice:
         what, frequencies = f"{what} is {low:g} to {high:g} Hz", self._frequencies
         step = frequencies[-1] - frequencies[-2]
@@ -159,7 +163,26 @@ class BandPower(myograph.Transform):
         names = self._bands.names
         mixed = any(name == _EDGE or name.startswith(_RELATIVE) for name in names)
         units = "Hz" if names == (_EDGE,) else "" if mixed else signal.units
-        return signal.replace(axes=[myograph.Axis("feature", names)], units=units)
+        notes = (*signal.notes, *self._beyond_the_recording())
+        return signal.replace(axes=[myograph.Axis("feature", names)], units=units, notes=notes)
+
+    def _beyond_the_recording(self) -> list[str]:
+        """Resampling up gives a spectrum bins at which nothing was recorded."""
+        rates = [
+            stream.rate
+            for step in self.context.upstream("signal")
+            if step.type == "resample"
+            for stream in step.inputs
+            if isinstance(stream, Signal) and not stream.axes
+        ]
+        if not rates or not (empty := self._bands.above(min(rates) / 2)):
+            return []
+        note = (
+            f"a signal sampled at {min(rates):g} Hz holds nothing above {min(rates) / 2:g} Hz, "
+            f"so the figures for {', '.join(empty)} are not valid"
+        )
+        self.context.warn(f"{note}; check the rate, or record faster")
+        return [note]
 
     def process(self, chunk: Chunk) -> Chunk:
         return Chunk(self._bands.measure(chunk.data), chunk.index)

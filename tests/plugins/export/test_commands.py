@@ -173,15 +173,17 @@ def test_edf_is_within_half_a_step_and_marks_what_it_fills_in(
         assert (file.getSampleFrequency(0), file.getPhysicalDimension(1), len(values)) == (1000, "uV", 2000)
     span = np.nanmax(samples, axis=0) - np.nanmin(samples, axis=0)
     assert (np.nanmax(np.abs(values[INDEX] - samples), axis=0) <= 0.501 * span / 2**bits).all()
-    assert list(texts) == ["rest", "BAD_nan", "=go()", "BAD_gap", "fist", "Fuß"]
+    assert list(texts) == ["rest", "BAD_nan@@triceps", "=go()", "BAD_gap", "fist", "Fuß"]
     assert_allclose([onsets[:5], durations[:5]], [[0, 0.01, 0.25, 1, 1.2], [1.2, 0.001, 0.5, 0.1, 0.8]])
     assert all(words in notes for words in (f"{bits} bits", "100 samples lost", "add 5 s", "'uV'"))
     raw = mne.io.read_raw(path, verbose="error")
     assert_allclose(raw.get_data().T, values * [1e-3, 1e-6], atol=1e-12)
-    assert list(raw.annotations.description) == list(texts)
+    assert list(raw.annotations.description) == [text.partition("@@")[0] for text in texts]
     back = myograph.read(path)
-    assert_allclose(back.data, values, atol=1e-9)
-    assert_allclose([event.time for event in back.events], onsets)
+    assert_array_equal(back.index, INDEX)
+    assert_allclose(back.data, np.where(np.isnan(samples), np.nan, values[INDEX]), atol=1e-9)
+    assert [event.label for event in back.events] == MARKS
+    assert_allclose([event.time for event in back.events], onsets[[0, 2, 4, 5]])
 
 
 @pytest.mark.parametrize(
@@ -217,7 +219,7 @@ def test_edf_takes_odd_names_flat_or_tiny_channels_and_crowded_events(record, ex
         assert file.getSignalLabels() == ["Tibialis anterio", "Tibialis anter_2", "ch3", "Rucken"]
         assert_allclose(file.readSignal(0), values[:, 0], atol=4e-14)
         assert_allclose([file.readSignal(1), file.readSignal(3)], values.T[[1, 3]])
-        assert list(file.readAnnotations()[2]) == ["BAD_nan", *(event.label for event in events)]
+        assert list(file.readAnnotations()[2]) == ["BAD_nan@@ch3", *(event.label for event in events)]
     assert all(name in notes for name in names)
 
 

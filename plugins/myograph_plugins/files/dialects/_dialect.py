@@ -14,6 +14,7 @@ import numpy as np
 
 import myograph
 from myograph_plugins.files._columns import Columns, label_position
+from myograph_plugins.files._doubts import Doubts
 from myograph_plugins.files._headings import Heading
 from myograph_plugins.files._layout import Layout
 from myograph_plugins.files._lines import (
@@ -135,11 +136,7 @@ class Dialect(TextReader):
             end = int(index[-1]) + 1
         if not end:
             raise self._fault("there are no samples under the header; export the recording again")
-        if table.declared and end < table.declared:
-            self.warn(
-                f"{self.path}: the header announces {table.declared:.0f} samples, but the file ends after {end}; "
-                "it may have been cut"
-            )
+        self._report_shortfall(table.declared, end)
 
     def events(self, stream: str) -> Iterable[myograph.Event]:
         table = self._tables[stream]
@@ -171,6 +168,7 @@ class Dialect(TextReader):
             raise self._fault(f"column {1 + (label or 0)} is the clock; choose another label_column")
         parser = RowParser(self.path, layout, Columns(table.channels + timed, label, None), self.warn)
         slots = Slots(table.pace, lambda message: self.warn(f"{self.path}: {message}"))
+        doubts = Doubts(self.path, layout, table.channels, self.warn)
         for line, text in self._texts(layout.skip, table.stop):
             text = self._tidy(text, line)
             text = _squared(text, layout, table.overhang) if table.loose else text
@@ -178,6 +176,7 @@ class Dialect(TextReader):
                 text = text.replace(layout.separator + " ", layout.separator)
             rows = parser.parse(text, line)
             data = rows.data
+            doubts.watch(text, line, data)
             if table.ragged and timed:
                 # EMGworks may fill up a slow channel and its times with zeros.
                 filler = np.count_nonzero(data, axis=1) == 0
@@ -191,6 +190,7 @@ class Dialect(TextReader):
                 raise self._fault(fault, line)
             if rows.fault:
                 raise myograph.InputError(rows.fault)
+        doubts.finish()
 
     def _texts(self, skip: int = 0, stop: int | None = None) -> Iterator[tuple[int, str]]:
         """The lines after ``skip`` and up to ``stop``, in blocks, each with the number of its first."""
