@@ -1,6 +1,8 @@
+"""The command ``batch``, and the pool of Dask workers that other commands share with it."""
+
 import myograph
 
 
 @myograph.hookimpl
-def myograph_nodes() -> dict[str, str]:
-    return {}
+def myograph_commands() -> dict[str, str]:
+    return {"batch": f"{__name__}.command:batch"}

@@ -1,8 +1,5 @@
 """The command ``compare``. ``myograph --help`` imports this, so the work is imported late."""
 
-import contextlib
-import logging
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +7,7 @@ import typer
 
 import myograph
 from myograph.commands import OverwriteOption, PluginOption, SetOption, parse_vars, progress, tell
+from myograph_plugins.batch.command import SchedulerOption, WorkersOption
 
 __all__: list[str] = []
 
@@ -38,21 +36,25 @@ def compare(
         float | None,
         typer.Option(min=0, max=3, help="For simulated: the brace's effect; 1 by default, 0 for none."),
     ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     settings: SetOption = None,
     plugin: PluginOption = None,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Test whether muscles work differently in two conditions, from the wavelet patterns of steps."""
+    from myograph_plugins.batch.pool import Pool, quiet_nodes
     from myograph_plugins.comparison.design import design_of, listed_recordings, simulated_recordings
     from myograph_plugins.comparison.report import compose, figure_files, findings
     from myograph_plugins.comparison.study import Study
     from myograph_plugins.comparison.tables import TABLES, table
     from myograph_plugins.files.whole import require_writable, write_whole
 
-    plugins, given, warnings = myograph.Plugins(plugin or ()), parse_vars(settings), list[str]()
+    pool = Pool(graph, plugin or (), workers, scheduler)
+    given, warnings = parse_vars(settings), list[str]()
 
     def load(**own: Any) -> myograph.Graph:
-        return myograph.load(graph, plugins=plugins, **given | own)
+        return pool.load(**given | own)
 
     def warn(message: str) -> None:
         if message not in warnings:
@@ -76,8 +78,8 @@ def compare(
         require_writable(out / name, overwrite, inputs)
 
     study = Study(design, mixes, seed, warn)
-    with progress("Comparing") as show, _quiet_nodes():
-        study.run(show)
+    with pool, progress("Comparing") as show, quiet_nodes():
+        study.run(show, pool, given)
     for name in TABLES:
         write_whole(out / name, table(study, name))
     with progress("Drawing") as show:
@@ -87,15 +89,3 @@ def compare(
             show(done, total)
     print(*(f"{note[:1].upper()}{note[1:]}." for note in design.notes), *findings(study), sep="\n")
     print(f"Wrote {out / 'report.html'}, with its tables and figures beside it")
-
-
-@contextlib.contextmanager
-def _quiet_nodes() -> Iterator[None]:
-    """The study passes on the nodes' warnings itself, with the recording that each is about."""
-    log = logging.getLogger("myograph")
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        log.setLevel(level)

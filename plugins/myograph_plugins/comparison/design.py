@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from unicodedata import normalize
 import numpy as np
 
 import myograph
+from myograph_plugins.batch.rows import vars_of
 from myograph_plugins.files.manifest import Entry, read_manifest
 from myograph_plugins.reports.page import caveats
 
@@ -69,27 +69,26 @@ def simulated_recordings(brace: float, seed: int) -> list[Recording]:
 def listed_recordings(
     manifest: Path, declared: Sequence[str], warn: Callable[[str], None]
 ) -> list[Recording]:
-    entries, names = read_manifest(manifest), {name.casefold(): name for name in declared}
-    columns = {column for entry in entries for column in entry.vars}
-    if "condition" not in columns:
+    entries = read_manifest(manifest)
+    if not any("condition" in entry.vars for entry in entries):
         raise myograph.InputError(
             f"{manifest}: it gives no conditions; add a column 'condition' with two values, such as free and brace"
         )
-    columns |= {name for name in ("label", "group") if any(getattr(entry, name) for entry in entries)}
-    for column in sorted(columns - {*names, *_FACTORS}):
-        hint = myograph.suggest(column, [*_FACTORS, *names])
-        warn(f"{manifest}: the column '{column}' is not used; {hint}")
+    for column in ("group", "label"):
+        if any(getattr(entry, column) for entry in entries):
+            warn(
+                f"{manifest}: the column '{column}' is not used; {myograph.suggest(column, [*_FACTORS, *declared])}"
+            )
+    rows = vars_of(manifest, entries, declared, warn, factors=_FACTORS)
     subjects, days, conditions = (_levels(entries, factor) for factor in _FACTORS)
     recordings: dict[tuple[object, ...], Recording] = {}
-    for entry, subject, day, condition in zip(entries, subjects, days, conditions, strict=True):
-        own = {names[c]: _value(manifest.parent, c, cell) for c, cell in entry.vars.items() if c in names}
-        key = entry.path.resolve(), *sorted(own.items())
+    for entry, own, subject, day, condition in zip(entries, rows, subjects, days, conditions, strict=True):
+        key = entry.path.resolve(), *sorted(item for item in own.items() if item[0] != "input")
         if key in recordings:
             raise myograph.InputError(
                 f"{entry.place}: '{entry.path.name}' is listed already, at {recordings[key].place}, and its steps "
                 "would count twice; delete a row, or give each its own events"
             )
-        own["input"] = entry.path
         recordings[key] = Recording(subject, day, condition, own, entry.place, entry.path)
     return list(recordings.values())
 
@@ -104,12 +103,6 @@ def _levels(entries: Sequence[Entry], factor: str) -> list[str]:
     cells = [re.sub(r"^0*(\d+)(?:[.,]0+)?$", r"\1", cell) for cell in cells]
     first: dict[str, str] = {}
     return [first.setdefault(cell.casefold(), cell) for cell in cells]
-
-
-def _value(folder: Path, column: str, cell: str) -> str | Path:
-    path = folder / os.path.expanduser(cell.replace("\\", "/"))  # noqa: PTH111 - never raises
-    names_file = column == "events" or (path.suffix and os.path.isfile(path))  # noqa: PTH113 - never raises
-    return path if names_file else cell
 
 
 def design_of(

@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import myograph
 from myograph import FloatArray
+from myograph_plugins.batch.pool import Load, Pool
 from myograph_plugins.comparison.days import OverDays, holm, over_days
 from myograph_plugins.comparison.design import Design
 from myograph_plugins.comparison.pattern_space import (
@@ -77,8 +79,15 @@ class Study:
         self.used: dict[int, tuple[int, Counter[str]]] = {}
         """By the number of a recording: how many steps it gave, and the counts of those left out."""
 
-    def run(self, show: Callable[[float, float], None] = lambda done, total: None) -> None:
+    def run(
+        self,
+        show: Callable[[float, float], None] = lambda done, total: None,
+        pool: Pool | None = None,
+        given: Mapping[str, Any] | None = None,
+    ) -> None:
+        """A pool's workers load the graph themselves, with the ``given`` vars under each recording's own."""
         self._show = show
+        self._patterns = self._all_patterns(pool, given or {})
         self.subjects = [self._subject(name) for name in self.design.subjects]
         if not any(summary.days for subject in self.subjects for summary in subject.summaries):
             raise myograph.InputError(
@@ -86,13 +95,41 @@ class Study:
                 "See what is found in one recording with: myograph run gait --set input=FILE"
             )
 
+    def _day_names(self, subject: str) -> list[str]:
+        names = dict.fromkeys(each.day for each in self.design.recordings if each.subject == subject)
+        return sorted(names, key=int) if all(re.fullmatch(r"\d{1,9}", day) for day in names) else list(names)
+
+    def _numbers(self, *cell: str) -> list[int]:
+        """The recordings of one subject, day and condition."""
+        recordings = enumerate(self.design.recordings)
+        return [number for number, each in recordings if (each.subject, each.day, each.condition) == cell]
+
+    def _all_patterns(self, pool: Pool | None, given: Mapping[str, Any]) -> Iterator[Sequence[Any]]:
+        """Those of every recording, in the order in which the days ask for them."""
+        design = self.design
+        numbers = [
+            number
+            for subject in design.subjects
+            for day in self._day_names(subject)
+            for condition in design.conditions
+            for number in self._numbers(subject, day, condition)
+        ]
+        recordings = [design.recordings[number] for number in numbers]
+        if pool and not pool.serial:
+            tasks = [{"vars": {**given, **each.vars}, "steps": each.steps} for each in recordings]
+            yield from pool.map(_task, tasks, [each.place for each in recordings])
+            return
+        for number, recording in zip(numbers, recordings, strict=True):
+            try:
+                yield _patterns(design.graphs[number], recording.steps)
+            except myograph.InputError as error:
+                raise myograph.InputError(f"{recording.place}: {error}") from error
+
     def _subject(self, name: str) -> Subject:
         muscles, *shape = self.design.layout.shape
         sums = np.zeros((muscles, 2, *shape))
         running = [RunningPrincipals(math.prod(shape)) for _ in range(muscles)]
-        names = dict.fromkeys(each.day for each in self.design.recordings if each.subject == name)
-        in_order = sorted(names, key=int) if all(re.fullmatch(r"\d{1,9}", day) for day in names) else names
-        days = [self._day(name, day, sums, running) for day in in_order]
+        days = [self._day(name, day, sums, running) for day in self._day_names(name)]
         summaries = [
             over_days(*np.array([[test.distance, test.mean_rd, test.level_95] for test in tests]).T)
             for tests in zip(*(day.tests for day in days), strict=True)
@@ -108,11 +145,10 @@ class Study:
         groups: list[list[FloatArray]] = [[], []]
         origins = []
         for group, condition in zip(groups, self.design.conditions, strict=True):
-            for number, each in enumerate(self.design.recordings):
-                if (each.subject, each.day, each.condition) == (subject, day, condition):
-                    for step in self._steps(number):
-                        group.append(step.values["pattern"][:, self.design.orders[number]])
-                        origins.append((number, step.time))
+            for number in self._numbers(subject, day, condition):
+                for step in self._steps(number):
+                    group.append(step.values["pattern"][:, self.design.orders[number]])
+                    origins.append((number, step.time))
         counts, muscles = (len(groups[0]), len(groups[1])), self.design.layout.channels
         result = Day(day, counts, origins, [_UNTESTED] * len(muscles), [None] * len(muscles))
         place = f"subject {subject}, day {day}"
@@ -148,18 +184,24 @@ class Study:
     def _steps(self, number: int) -> Sequence[myograph.Event]:
         recording = self.design.recordings[number]
         self._show(len(self.used), len(self.design.recordings))
-        try:
-            result = self.design.graphs[number].collect("patterns")["patterns"]
-        except myograph.InputError as error:
-            raise myograph.InputError(f"{recording.place}: {error}") from error
-        for warning in result.warnings:
+        steps, warnings, counts = next(self._patterns)
+        for warning in warnings:
             self._warn(f"{recording.place}: {warning}")
-        steps = result.events[: recording.steps]
-        if not steps and not result.warnings:
+        if not steps and not warnings:
             self._warn(f"{recording.place}: no whole step was found; check its sensor or events")
-        counts = result.summary.nodes["patterns"].counts if result.summary else {}
         self.used[number] = len(steps), Counter({why: n for why, n in counts.items() if "left out" in why})
-        return steps
+        return list(steps)
+
+
+def _patterns(graph: myograph.Graph, steps: int | None) -> list[Any]:
+    """A recording's first steps, its warnings, and what the node counted."""
+    result = graph.collect("patterns")["patterns"]
+    counts = result.summary.nodes["patterns"].counts if result.summary else {}
+    return [list(result.events[:steps]), result.warnings, dict(counts)]
+
+
+def _task(load: Load, vars: dict[str, Any], steps: int | None) -> list[Any]:
+    return _patterns(load(**vars), steps)
 
 
 def _flat(steps: FloatArray, strongest: float) -> bool:

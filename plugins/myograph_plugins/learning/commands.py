@@ -17,6 +17,7 @@ from myograph.commands import (
     progress,
     tell,
 )
+from myograph_plugins.batch.command import SchedulerOption, WorkersOption
 
 Manifest = Annotated[
     str,
@@ -46,26 +47,55 @@ def train(
         typer.Option("--from", metavar="MODEL", help="Fine-tune this model; 'starter' is the shipped one."),
     ] = None,
     merge: Merge = None,
+    accelerator: Annotated[
+        str, typer.Option(metavar="KIND", help="What Lightning trains on: cpu, gpu, cuda, mps or auto.")
+    ] = "cpu",
+    devices: Annotated[
+        str, typer.Option(metavar="WHICH", help="1, or one device by its number, as in [0].")
+    ] = "1",
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     settings: SetOption = None,
     plugin: PluginOption = None,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Train a graph's classifier on labelled recordings."""
+    from myograph_plugins.batch.pool import Pool
     from myograph_plugins.files.whole import require_writable, write_whole
     from myograph_plugins.learning.classify import SIMULATED_NOTE, named_model, require_fit
-    from myograph_plugins.learning.fitting import fit_model, is_neural
+    from myograph_plugins.learning.fitting import fit_model, is_neural, one_device
     from myograph_plugins.learning.training import Material, merged
 
-    plugins = myograph.Plugins(plugin or ())
+    device = one_device(devices)
+    pool = Pool(graph, plugin or (), workers, scheduler)
+    plugins = pool.plugins
     material = Material(graph, manifest, parse_vars(settings), plugins, warn)
     require_writable(out, overwrite, [*material.files, start])
     earlier = named_model(start, material.params.starter, plugins) if start else None
     network = earlier.card.network if earlier else material.params.network
-    examples = merged(material.examples(is_neural(network, plugins), seed), parse_vars(merge))
+    neural = is_neural(network, plugins)
+    if (accelerator, device) != ("cpu", 1):
+        if neural:
+            from myograph_plugins.learning.networks.trainer import require_device
+
+            require_device(accelerator, device)
+        else:
+            warn("--accelerator and --devices are for neural networks; this one is fitted on the CPU")
+    with pool:
+        examples = merged(material.examples(neural, seed, pool), parse_vars(merge))
     if earlier:
         require_fit(earlier, examples.layout, f"'{start}'")
     with progress("Training") as report:
-        model = fit_model(examples, network, plugins, seed=seed, start=earlier, report=report)
+        model = fit_model(
+            examples,
+            network,
+            plugins,
+            seed=seed,
+            start=earlier,
+            report=report,
+            accelerator=accelerator,
+            devices=device,
+        )
     write_whole(out, model.to_bytes())
     card, validation = model.card, model.card.validation
     print(f"Trained {card.network} on {len(examples):,} windows. Labels: {', '.join(card.labels)}")
@@ -91,11 +121,14 @@ def evaluate(
     report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a report.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     seed: Seed = 0,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     settings: SetOption = None,
     plugin: PluginOption = None,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Score a model's unsmoothed decisions on labelled recordings, beside an LDA baseline."""
+    from myograph_plugins.batch.pool import Pool
     from myograph_plugins.files.whole import require_writable, write_whole
     from myograph_plugins.learning import evaluation
     from myograph_plugins.learning.classify import choose_model
@@ -104,7 +137,8 @@ def evaluate(
 
     if model and folds:
         raise myograph.InputError("--folds trains models of its own; give either that or --model")
-    plugins = myograph.Plugins(plugin or ())
+    pool = Pool(graph, plugin or (), workers, scheduler)
+    plugins = pool.plugins
     material = Material(graph, manifest, parse_vars(settings), plugins, warn)
     params = material.params.model_copy(update={"model": model or material.params.model})
     if robustness and not material.recordings:
@@ -113,19 +147,24 @@ def evaluate(
         )
     if report:
         require_writable(report, overwrite, [*material.files, params.model])
-    examples = material.examples(bool(folds) and is_neural(params.network, plugins), seed)
-    if folds:
-        with progress("Cross-validating") as show:
-            models = evaluation.cross_models(
-                examples, folds, lambda part: fit_model(part, params.network, plugins, seed=seed, report=show)
+    with pool:
+        examples = material.examples(bool(folds) and is_neural(params.network, plugins), seed, pool)
+        if folds:
+            with progress("Cross-validating") as show:
+                models = evaluation.cross_models(
+                    examples,
+                    folds,
+                    lambda part: fit_model(part, params.network, plugins, seed=seed, report=show),
+                )
+            about = f"Cross-validation on {Path(manifest).name}, in {len(set(models.values()))} folds of whole groups."
+        else:
+            models = dict.fromkeys(
+                examples.groups, choose_model(params, examples.layout, examples.simulated, plugins)
             )
-        about = f"Cross-validation on {Path(manifest).name}, in {len(set(models.values()))} folds of whole groups."
-    else:
-        models = dict.fromkeys(
-            examples.groups, choose_model(params, examples.layout, examples.simulated, plugins)
+            about = f"{params.model.name if params.model else 'The starter model'} on {Path(manifest).name}."
+        result = evaluation.evaluate(
+            examples, models, params, material.recordings if robustness else (), seed, pool
         )
-        about = f"{params.model.name if params.model else 'The starter model'} on {Path(manifest).name}."
-    result = evaluation.evaluate(examples, models, params, material.recordings if robustness else (), seed)
     print(json.dumps(result.as_json(), indent=2) if as_json else result)
     if report:
         from myograph_plugins.learning.report import evaluation_page

@@ -11,14 +11,16 @@ from numpy.typing import NDArray
 
 import myograph
 from myograph.commands import progress
+from myograph_plugins.batch.pool import Pool
 from myograph_plugins.learning import disturbances
 from myograph_plugins.learning.classify import SIMULATED_NOTE
 from myograph_plugins.learning.decisions import UNKNOWN, decide
 from myograph_plugins.learning.examples import Examples
-from myograph_plugins.learning.extraction import Recording, open_all
+from myograph_plugins.learning.extraction import Extractor, Recording
 from myograph_plugins.learning.folds import by_unit
 from myograph_plugins.learning.model import Model
 from myograph_plugins.learning.scores import Scores, table
+from myograph_plugins.learning.sweep import sweep
 
 _BINS = 10
 _MOST_DEAD_CASES = 16
@@ -107,6 +109,7 @@ def evaluate(
     params: Any,
     spoil: Sequence[Recording] = (),
     seed: int = 0,
+    pool: Pool | None = None,
 ) -> Evaluation:
     """Score the decisions that the graph would give before any vote. ``models`` has one for each group."""
     truth = examples.labels
@@ -136,7 +139,7 @@ def evaluate(
             group: (Scores.of(truth[rows], ours[rows]), Scores.of(truth[rows], theirs[rows]))
             for group, rows in members.items()
         },
-        robustness=_robustness(spoil, models, params, seed) if spoil else {},
+        robustness=_robustness(spoil, models, params, seed, pool) if spoil else {},
         notes=notes,
     )
 
@@ -157,31 +160,35 @@ def _judge(examples: Examples, models: Mapping[str, Model], params: Any) -> list
 
 
 def _robustness(
-    recordings: Sequence[Recording], models: Mapping[str, Model], params: Any, seed: int
+    recordings: Sequence[Recording], models: Mapping[str, Model], params: Any, seed: int, pool: Pool | None
 ) -> dict[str, tuple[Scores, Scores]]:
     """Spoil the raw signals and run the graph again, so that faults pass through its filters as real ones do."""
     judged: dict[str, list[list[NDArray[Any]]]] = {}
     with progress("Spoiling") as report:
         # One level for all recordings: noise that grew with each one's own power would give its label away.
-        deviations = [
-            disturbances.moments(extractor.samples)[1] for extractor in open_all(recordings, report)
-        ]
+        deviations = list(sweep(_deviations, recordings, pool, report))
         level = float(np.sqrt(np.mean(np.concatenate(deviations, axis=None) ** 2)))
-        for extractor in open_all(recordings, report):
-            cases = {
-                f"noise at {snr} dB": disturbances.noise(level * 10 ** (-snr / 20)) for snr in (30, 20, 10)
-            }
-            cases |= {f"{n}% faulty values": disturbances.faulty_values(n / 100, 3 * level) for n in (1, 5)}
-            channels = extractor.samples.shape[1]
-            if len(extractor.layout.channels) > 1:
-                for channel in range(0, channels, -(-channels // _MOST_DEAD_CASES)):
-                    cases[f"channel {channel + 1} dead"] = disturbances.dead([channel])
-            for case, disturbance in cases.items():
-                # Seeds this large are never used for the copies that a model trains on.
-                spoilt = extractor.examples(disturbance, 2**40 + seed)
+        for cases in sweep(_spoilt, recordings, pool, report, level=level, seed=seed):
+            for case, plain in cases.items():
+                spoilt = Examples.from_plain(plain)
                 judged.setdefault(case, []).append([spoilt.labels, *_judge(spoilt, models, params)[:2]])
     scores = {}
     for case, parts in judged.items():
         truth, ours, theirs = map(np.concatenate, zip(*parts, strict=True))
         scores[case] = Scores.of(truth, ours), Scores.of(truth, theirs)
     return scores
+
+
+def _deviations(extractor: Extractor) -> myograph.FloatArray:
+    return disturbances.moments(extractor.samples)[1]
+
+
+def _spoilt(extractor: Extractor, level: float, seed: int) -> dict[str, list[Any]]:
+    cases = {f"noise at {snr} dB": disturbances.noise(level * 10 ** (-snr / 20)) for snr in (30, 20, 10)}
+    cases |= {f"{n}% faulty values": disturbances.faulty_values(n / 100, 3 * level) for n in (1, 5)}
+    channels = extractor.samples.shape[1]
+    if len(extractor.layout.channels) > 1:
+        for channel in range(0, channels, -(-channels // _MOST_DEAD_CASES)):
+            cases[f"channel {channel + 1} dead"] = disturbances.dead([channel])
+    # Seeds this large are never used for the copies that a model trains on.
+    return {case: extractor.examples(spoil, 2**40 + seed).to_plain() for case, spoil in cases.items()}

@@ -49,6 +49,23 @@ class Examples:
     def __getitem__(self, rows: NDArray[Any]) -> Examples:
         return dataclasses.replace(self, **{name: getattr(self, name)[rows] for name in _ARRAYS})
 
+    def to_plain(self) -> list[Any]:
+        """As plain data that keeps every bit and type, for the way back from a worker."""
+        arrays = [getattr(self, name) for name in _ARRAYS]
+        plain = [[a.dtype.str, a.shape, a.tolist() if a.dtype == object else a.tobytes()] for a in arrays]
+        return [self.layout.model_dump(), self.simulated, plain]
+
+    @classmethod
+    def from_plain(cls, plain: Sequence[Any]) -> Examples:
+        layout, simulated, packed = plain
+        arrays = [
+            np.frombuffer(data, kind).reshape(shape).copy()
+            if isinstance(data, bytes)
+            else np.array(data, object)
+            for kind, shape, data in packed
+        ]
+        return cls(Layout(**layout), simulated, *arrays)
+
     def by_recording(self) -> list[Examples]:
         return [self[self.recordings == number] for number in np.unique(self.recordings)]
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 import myograph
 from myograph import Chunk, EventBatch, Signal
+from myograph_plugins.batch.rows import vars_of
 from myograph_plugins.files.manifest import read_manifest
 from myograph_plugins.learning.classify import Examining
 from myograph_plugins.learning.decisions import usable
@@ -32,6 +33,8 @@ class Recording:
     group: str
     place: str
     path: Path | None
+    vars: Mapping[str, Any]
+    """Those that the graph was loaded with, so that a worker can load the same."""
 
 
 def recordings_of(
@@ -44,38 +47,28 @@ def recordings_of(
             f'{graph}: it has no var "input"; declare one and give its source "${{input}}"'
         )
 
-    def load(**more: Any) -> myograph.Graph:
-        return myograph.load(graph, plugins=plugins, **{**vars, **more})
+    def recording(
+        own: Mapping[str, Any], label: str | None, group: str, place: str, path: Path | None = None
+    ) -> Recording:
+        both = {**vars, **own}
+        return Recording(myograph.load(graph, plugins=plugins, **both), label, group, place, path, both)
 
     if manifest.startswith("simulated:"):
         match = _SIMULATED.fullmatch(manifest)
         if not match or not 0 <= int(match[2]) - int(match[1]) < _MAX_PEOPLE:
             raise myograph.InputError(f"{manifest}: give up to {_MAX_PEOPLE} people, as in simulated:1-20")
         return [
-            Recording(
-                load(input={"type": "simulator", "person": n, "seed": n}),
-                None,
-                f"simulated {n}",
-                manifest,
-                None,
+            recording(
+                {"input": {"type": "simulator", "person": n, "seed": n}}, None, f"simulated {n}", manifest
             )
             for n in range(int(match[1]), int(match[2]) + 1)
         ]
-    entries, names = read_manifest(Path(manifest)), {name.casefold(): name for name in declared}
-    for column in sorted({column for entry in entries for column in entry.vars} - set(names)):
-        warn(
-            f"{manifest}: the column '{column}' is no var, and is not used; {myograph.suggest(column, names)}"
-        )
-    recordings = []
-    for entry in entries:
-        own = {names[column]: value for column, value in entry.vars.items() if column in names}
-        for name in [name for name in own if name in vars and str(vars[name]) != own[name]]:
-            warn(f"{manifest}: its column '{name}' takes precedence over --set {name}")
+    entries, recordings = read_manifest(Path(manifest)), []
+    for entry, own in zip(entries, vars_of(Path(manifest), entries, declared, warn, given=vars), strict=True):
         try:
-            loaded = load(**own | {"input": entry.path})
+            recordings.append(recording(own, entry.label, entry.group or "", entry.place, entry.path))
         except myograph.InputError as error:
             raise myograph.InputError(f"{entry.place}: {error}") from error
-        recordings.append(Recording(loaded, entry.label, entry.group or "", entry.place, entry.path))
     return recordings
 
 
@@ -162,6 +155,7 @@ class Extractor:
         self._ports = {ref.partition(".")[2] or self._main: result for ref, result in read.items()}
         self.layout = self._found["layout"]
         self.samples = self._ports[self._main].data
+        self.warnings = dict.fromkeys(self._ports[self._main].warnings)
 
     def examples(self, disturbance: Disturbance | None = None, seed: int = 0) -> Examples:
         """The windows that lie wholly within one label."""
@@ -196,7 +190,8 @@ class Extractor:
         if disturbance and len(main):
             random = np.random.default_rng([seed, self._number])
             ports[self._main] = dataclasses.replace(main, data=disturbance(main.data, main.rate, random))
-        self._graph.replace(self._source, _Replay, ports=ports).collect(self._name)
+        result = self._graph.replace(self._source, _Replay, ports=ports).collect(self._name)[self._name]
+        self.warnings |= dict.fromkeys(result.warnings)
         nothing = np.empty((0, *self.layout.shape)), np.empty(0), np.empty(0, object), np.empty(0, bool)
         return [np.concatenate(column) for column in zip(nothing, *self._found["parts"], strict=True)]
 
@@ -223,21 +218,6 @@ class Extractor:
             first, last = np.searchsorted(starts, ends - signal.span), np.searchsorted(starts, ends)
             labels[position :: len(channels)] = np.where(first == last, names[last], "")
         return labels
-
-
-def open_all(recordings: Sequence[Recording], report: Callable[[float, float], None]) -> Iterator[Extractor]:
-    """Open one recording after another. They must all give features of one layout."""
-    first = None
-    for number, recording in enumerate(recordings):
-        report(number, len(recordings))
-        extractor = Extractor(recording, number)
-        first = first or extractor.layout
-        if differences := first.differences(extractor.layout):
-            raise myograph.InputError(
-                f"{recording.place}: this recording is unlike the first, which has {'; and '.join(differences)}. "
-                "Leave it out, or add a node that makes them alike"
-            )
-        yield extractor
 
 
 def joined(

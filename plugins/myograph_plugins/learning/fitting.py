@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -49,6 +50,18 @@ def is_neural(network: str | Mapping[str, Any], plugins: myograph.Plugins) -> bo
     return bool(learner.members)
 
 
+def one_device(devices: str) -> int | list[int]:
+    """Lightning's ``devices``, provided that it means a single one."""
+    if devices.strip() in ("1", "auto"):
+        return 1
+    if match := re.fullmatch(r"\[(\d{1,4})\]|(\d{1,4}),", devices.replace(" ", "")):
+        return [int(match[1] or match[2])]
+    raise myograph.InputError(
+        f"--devices {devices}: give 1, or pick one device by its number, as in [0]. For several, Lightning would "
+        "start this whole command once per device, and each would compute all features and write the model"
+    )
+
+
 def fit_model(
     examples: Examples,
     network: str | Mapping[str, Any],
@@ -57,6 +70,8 @@ def fit_model(
     seed: int = 0,
     start: Model | None = None,
     report: Callable[[float, float], None] = lambda done, total: None,
+    accelerator: str = "cpu",
+    devices: int | list[int] = 1,
 ) -> Model:
     """Train a model, or go on from ``start``, whose network, labels and scaling are kept."""
     trained_on = [own.fingerprint() for own in examples.by_recording()]
@@ -94,6 +109,8 @@ def fit_model(
                 seed=member_seed,
                 start=start.members[number % len(start.members)] if start else None,
                 report=lambda fraction: report(len(members) + fraction, len(folds)),
+                accelerator=accelerator,
+                devices=devices,
             )
         )
         members.append(weights)

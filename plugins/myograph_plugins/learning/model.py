@@ -76,6 +76,8 @@ class Scaling:
     def __call__(self, inputs: NDArray[Any]) -> FloatArray:
         with np.errstate(over="ignore"):
             scaled = (inputs - self.mean) / self.deviation
+        if np.abs(scaled).max(initial=0) <= LIMIT:  # false with any NaN
+            return np.asarray(scaled)
         sound = np.isfinite(scaled)
         if scaled.shape[1] > 2 and (wild := np.abs(scaled) > LIMIT).any():
             sound &= (wild.mean(axis=2) <= _WILD_SHARE)[:, :, None]

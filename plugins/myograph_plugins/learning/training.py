@@ -11,10 +11,18 @@ import numpy as np
 
 import myograph
 from myograph.commands import progress
+from myograph_plugins.batch.pool import Pool
 from myograph_plugins.learning import reference_base
 from myograph_plugins.learning.disturbances import everyday
 from myograph_plugins.learning.examples import Examples, in_natural_order
-from myograph_plugins.learning.extraction import Recording, classifier_params, joined, open_all, recordings_of
+from myograph_plugins.learning.extraction import (
+    Extractor,
+    Recording,
+    classifier_params,
+    joined,
+    recordings_of,
+)
+from myograph_plugins.learning.sweep import sweep
 
 MAX_VALUES = 2**28
 """The most feature values, disturbed copies included, that are held in memory."""
@@ -39,24 +47,27 @@ class Material:
         )
         self.files = [Path(graph), Path(manifest), *(each.path for each in self.recordings)]
 
-    def examples(self, copies: bool = False, seed: int = 0) -> Examples:
+    def examples(self, copies: bool = False, seed: int = 0, pool: Pool | None = None) -> Examples:
         if self._base:
             return reference_base.read(self._base)
-        return gather(self.recordings, self._warn, copies=copies, seed=seed)
+        return gather(self.recordings, self._warn, copies=copies, seed=seed, pool=pool)
 
 
 def gather(
-    recordings: Sequence[Recording], warn: Callable[[str], None], *, copies: bool = False, seed: int = 0
+    recordings: Sequence[Recording],
+    warn: Callable[[str], None],
+    *,
+    copies: bool = False,
+    seed: int = 0,
+    pool: Pool | None = None,
 ) -> Examples:
     """The examples of all recordings, and if asked the disturbed copies that a neural network learns from."""
     parts: list[Examples] = []
     size = 0
     count = classifier_params(recordings[0].graph).copies if copies else 0
     with progress("Reading") as report:
-        for extractor in open_all(recordings, report):
-            layout = extractor.layout
-            disturbance = everyday(max(1.0, 4 * layout.span), lose_channels=bool(layout.channels))
-            parts.append(extractor.with_copies(disturbance, count, seed))
+        for plain in sweep(_with_copies, recordings, pool, report, count=count, seed=seed):
+            parts.append(Examples.from_plain(plain))
             size += parts[-1].inputs.size + parts[-1].copies.size
             if size > MAX_VALUES:
                 raise myograph.InputError(
@@ -64,6 +75,12 @@ def gather(
                     "use a longer hop, or fewer copies"
                 )
     return joined(parts, recordings, warn)
+
+
+def _with_copies(extractor: Extractor, count: int, seed: int) -> list[Any]:
+    layout = extractor.layout
+    disturbance = everyday(max(1.0, 4 * layout.span), lose_channels=bool(layout.channels))
+    return extractor.with_copies(disturbance, count, seed).to_plain()
 
 
 def merged(examples: Examples, merges: Mapping[str, Any]) -> Examples:

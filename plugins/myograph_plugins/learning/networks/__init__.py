@@ -30,6 +30,8 @@ class Lesson:
         seed: For everything that is random.
         start: Weights to go on from, when a model is fine-tuned.
         report: Takes the fraction of the work that is done.
+        accelerator: The kind of device that Lightning trains on.
+        devices: 1, or a list with the number of the one device to use.
     """
 
     inputs: NDArray[np.float32]
@@ -40,6 +42,8 @@ class Lesson:
     seed: int = 0
     start: Weights | None = None
     report: Callable[[float], None] = field(default=lambda fraction: None)
+    accelerator: str = "cpu"
+    devices: int | list[int] = 1
 
 
 class Network:

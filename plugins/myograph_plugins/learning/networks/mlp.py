@@ -54,7 +54,8 @@ class Perceptron(NeuralNetwork):
             return np.asarray(units @ weights[f"{name}.weight"].T + weights[f"{name}.bias"])
 
         flat = inputs.reshape(len(inputs), -1)
-        logits = layer("last", layer("second", layer("first", flat).clip(0)).clip(0))
+        logits = layer("last", np.maximum(layer("second", np.maximum(layer("first", flat), 0.0)), 0.0))
         if "linear.weight" in weights:
-            logits += layer("linear", flat) * np.all(inputs.any(axis=2), axis=1)[:, None]
+            votes = layer("linear", flat)
+            logits += votes if flat.all() else votes * inputs.any(axis=2).all(axis=1)[:, None]
         return logits

@@ -12,8 +12,11 @@ from typing import Any
 import lightning
 import numpy as np
 import torch
+from lightning.fabric.utilities.exceptions import MisconfigurationException
+from lightning.pytorch.accelerators import AcceleratorRegistry
 from lightning.pytorch.callbacks import EarlyStopping
 
+import myograph
 from myograph_plugins.learning.networks import Lesson, NeuralNetwork, Weights
 
 _BATCH = 256
@@ -101,6 +104,24 @@ class _Learner(lightning.LightningModule):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
 
+def require_device(accelerator: str, devices: int | list[int]) -> None:
+    """Find out before any features are computed whether Lightning can train there."""
+    known = sorted({"auto", "gpu", *AcceleratorRegistry.available_accelerators()})
+    if accelerator not in known:
+        raise myograph.InputError(
+            f"--accelerator {accelerator}: there is no such kind; {myograph.suggest(accelerator, known)}"
+        )
+    try:
+        with _quiet_and_repeatable(0):
+            lightning.Trainer(accelerator=accelerator, devices=devices, logger=False)
+    except (MisconfigurationException, ValueError, TypeError, RuntimeError, ImportError) as error:
+        which = "" if devices == 1 else f" --devices {devices}"
+        raise myograph.InputError(
+            f"--accelerator {accelerator}{which}: PyTorch finds no such device on this machine; "
+            "check its driver and your build of PyTorch, or leave the option out to train on the CPU"
+        ) from error
+
+
 def fit(network: NeuralNetwork, lesson: Lesson) -> Weights:
     """The weights of the epoch with the lowest validation loss."""
     assert lesson.held_out is not None
@@ -108,7 +129,8 @@ def fit(network: NeuralNetwork, lesson: Lesson) -> Weights:
     with _quiet_and_repeatable(lesson.seed):
         learner = _Learner(network, lesson, steps)
         lightning.Trainer(
-            accelerator="cpu",
+            accelerator=lesson.accelerator,
+            devices=lesson.devices,
             max_epochs=network.params.epochs,
             callbacks=[EarlyStopping("loss", patience=_PATIENCE)],
             logger=False,
