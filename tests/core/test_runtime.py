@@ -252,3 +252,11 @@ def test_accompanying_source_ends_with_the_others():
     graph.add("keys", Idle)
     assert not graph.run().stopped
     assert len(values(kept)) == 1000
+
+
+@pytest.mark.timeout(60)
+def test_paced_replay_that_starts_late_does_not_wait_for_its_start():
+    graph, kept = chain({"samples": 10, "paced": True, "start": 3600})
+    graph.add("marks", "event_file")
+    graph.run()
+    assert values(kept) == list(range(10))

@@ -140,7 +140,7 @@ class ReplayActor(Actor):
 
     async def run(self) -> None:
         self._sources = [stage for stage in self.stages if isinstance(stage, SourceStage)]
-        self._origin = min(stage.start for stage in self._sources)
+        self._origin = min((stage.start for stage in self._sources if stage.has_signal), default=0.0)
         self._began = perf_counter()
         await super().run()
 

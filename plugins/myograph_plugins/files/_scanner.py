@@ -215,8 +215,8 @@ def scan(
             aside = False
             if role >= 0:
                 table[row, role] = value
-                filled |= end > begin
-                aside = bool(end != parsed)
+                filled |= bool(end > begin)
+                aside = end != parsed
             elif role == LABEL:
                 aside = row == 0 or end - begin != label_end - label_begin
                 offset = _U(0)
