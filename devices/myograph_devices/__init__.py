@@ -1,1 +1,5 @@
-"""Sources of live and simulated signals."""
+"""Sources of live and simulated signals.
+
+Only the names in a module's ``__all__`` are public; docs/api.md lists them. Everything else is internal whatever
+its name, node classes included: use a node by its type.
+"""

@@ -34,7 +34,7 @@ def devices(
 
 
 def _serial_ports() -> _Found:
-    from myograph_devices.serial._ports import attached, describe
+    from myograph_devices.serial_ports import attached, describe
 
     return [(describe(port), {"port": port.device}) for port in attached()]
 

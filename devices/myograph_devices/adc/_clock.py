@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import myograph
-from myograph_devices._rate_meter import RateMeter
+from myograph_devices.rate_meter import RateMeter
 
 CLOCK = myograph.Events(values=("host",))
 

@@ -8,8 +8,6 @@ from typing import Any
 
 import myograph
 
-__all__ = ["find_streams"]
-
 _ROUND = 1.0  # seconds; pylsl's default, since a short search misses streams
 _MAX_LISTED = 12
 

@@ -14,8 +14,6 @@ from myograph_devices.lsl._connection import POLL, Connection
 from myograph_devices.lsl._losses import Numbering
 from myograph_devices.lsl.discovery import _find_one
 
-__all__ = ["Inlet"]
-
 _SILENCE = 2.0  # seconds without a sample, after which a sender counts as lost
 _LOST, _BACK = "connection lost", "reconnected"
 

@@ -12,8 +12,6 @@ from pydantic import Field
 import myograph
 from myograph import Chunk, EventBatch, Events, Signal
 
-__all__ = ["Outlet"]
-
 _LINGER = 0.3  # seconds; liblsl discards what it has not sent when an outlet goes, and cannot be flushed
 _AHEAD = 2.0
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from time import perf_counter
 
 import myograph
-from myograph_devices._rate_meter import RateMeter
+from myograph_devices.rate_meter import RateMeter
 from myograph_devices.serial._link import Link, length_of, samples_in
 from myograph_devices.serial.protocols import Lost, Protocol
 

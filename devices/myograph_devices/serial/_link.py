@@ -7,8 +7,8 @@ import math
 import time
 from collections.abc import Iterable, Sequence
 
-from myograph_devices.serial._ports import open_port
 from myograph_devices.serial.protocols import Decoded, Lost, Mark, Protocol
+from myograph_devices.serial_ports import open_port
 
 _PAUSE = 0.008  # between reads, so that a fast board does not cost one wake-up a byte
 _MOST = 1 << 16

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import myograph
-from myograph_devices._rate_meter import RateMeter
+from myograph_devices.rate_meter import RateMeter
 from myograph_devices.serial._link import length_of, samples_in
 from myograph_devices.serial.protocols import Decoded, Lost, Mark
 

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field
 
 import myograph
-from myograph_devices.serial import _ports
+from myograph_devices import serial_ports
 from myograph_devices.serial._greeting import Greeting, find_baud, greet
 from myograph_devices.serial._link import Link, samples_in
 from myograph_devices.serial._timeline import Piece, Timeline
@@ -69,7 +69,7 @@ class Serial(myograph.Source):
             self._protocol: type[Protocol] = self.context.plugins.get("protocols", params.protocol)
         except myograph.InputError as error:
             raise myograph.ParamError("protocol", str(error)) from error
-        self._name = _ports.only_board() if params.port == "auto" else params.port
+        self._name = serial_ports.only_board() if params.port == "auto" else params.port
         self._link = link = Link(self._name, params.baud or self._protocol.baud, self._decoder())
         try:
             greeting = self._greet(link)
@@ -82,7 +82,7 @@ class Serial(myograph.Source):
                 )
                 raise myograph.ParamError("port", f"{self._name}: {message}") from error
             raise
-        self._baud, self._number = link.baud, _ports.serial_number(self._name)
+        self._baud, self._number = link.baud, serial_ports.serial_number(self._name)
         events, clock = myograph.Events(durations=True), myograph.Events(values=("host",))
         return {"signal": signal, "events": events, "clock": clock}
 
@@ -178,7 +178,7 @@ class Serial(myograph.Source):
     def _reconnect(self) -> list[Decoded]:
         time.sleep(_RETRY)
         with contextlib.suppress(myograph.ParamError):
-            self._link = Link(_ports.name_now(self._name, self._number), self._baud, self._decoder())
+            self._link = Link(serial_ports.name_now(self._name, self._number), self._baud, self._decoder())
             self.context.count("reconnections")
         return []
 

@@ -8,8 +8,6 @@ import myograph
 from myograph import Event, EventBatch, Events
 from myograph_devices.timing._terminal import NAMED_KEYS, Terminal
 
-__all__ = ["Keyboard"]
-
 _POLL = 0.02  # seconds; nodes that are aligned with the markers wait this long at most
 
 

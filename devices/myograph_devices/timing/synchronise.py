@@ -11,8 +11,6 @@ from myograph import Chunk, EventBatch, Events, Signal
 from myograph_devices.timing._clock import MAX_DRIFT, ClockMap, Line
 from myograph_devices.timing._interpolation import SincTable
 
-__all__ = ["Synchronise"]
-
 _FIRST_STAMP = 3.0  # seconds of signal that wait for it
 _LONG_GAP = 0.5  # seconds; the length of a longer gap may be the source's guess
 _MAX_RATIO = 64

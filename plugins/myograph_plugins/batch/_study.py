@@ -18,11 +18,12 @@ from myograph_plugins.batch import _receipt, _tasks
 from myograph_plugins.batch._folder import claimed, folder_name, publish
 from myograph_plugins.batch._paths import require_within
 from myograph_plugins.batch._receipt import Origin, Origins, Receipt
-from myograph_plugins.batch.pool import Pool, quiet_nodes
+from myograph_plugins.batch.pool import Pool
 from myograph_plugins.batch.rows import vars_of
-from myograph_plugins.files.manifest import Entry, _entry
+from myograph_plugins.files.manifest import Entry, entry_of
 from myograph_plugins.files.table import read_table
 from myograph_plugins.files.whole import require_writable, write_whole
+from myograph_plugins.shared.quiet import quiet_nodes
 from myograph_plugins.sinks.cells import write_table
 
 _COLUMNS = ("line", "path", "label", "group", "folder", "status", "message", "warnings")
@@ -178,7 +179,7 @@ def _rows(manifest: Path) -> list[Row]:
         place, cell = f"{manifest}:{line.line}", line.cells["path"]
         rows.append(row := Row(line.line, cell, Entry(manifest.parent, None, None, {}, place)))
         try:
-            row.entry = _entry(manifest, line)
+            row.entry = entry_of(manifest, line)
         except myograph.InputError as error:
             row.reject("failed", str(error).removeprefix(f"{place}: "))
             continue

@@ -7,10 +7,9 @@ from __future__ import annotations
 
 import contextlib
 import json
-import logging
 import os
 import pkgutil
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -106,18 +105,6 @@ class Pool:
         with contextlib.closing(_cluster.spread(self._client, _perform, messages, ordered)) as replies:
             for number, reply in replies:
                 yield number, myograph.MyographError(_DIED) if reply is None else _opened(reply)
-
-
-@contextlib.contextmanager
-def quiet_nodes() -> Iterator[None]:
-    """For a command that passes on the nodes' warnings itself, with the recording that each is about."""
-    log = logging.getLogger("myograph")
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        log.setLevel(level)
 
 
 def _json(value: object) -> str:

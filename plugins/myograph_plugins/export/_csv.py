@@ -11,10 +11,10 @@ from pydantic_core import to_json
 
 import myograph
 from myograph_plugins.export._track import Track
-from myograph_plugins.files._headings import parse_heading
 from myograph_plugins.files.reader import distinct
 from myograph_plugins.reports.page import caveats
-from myograph_plugins.sinks._times import sample_times, tidy
+from myograph_plugins.shared.headings import parse_heading
+from myograph_plugins.shared.written_times import sample_times, tidy
 from myograph_plugins.sinks.cells import row, write_table
 
 

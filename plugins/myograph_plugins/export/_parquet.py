@@ -14,9 +14,9 @@ from pydantic import BaseModel, FiniteFloat
 
 import myograph
 from myograph_plugins.export._track import Track
-from myograph_plugins.files._clock import Clock, fit_clock
-from myograph_plugins.files._headings import parse_heading
 from myograph_plugins.files.reader import BLOCK_VALUES, Block, Reader, Stream, check_channel_count, distinct
+from myograph_plugins.shared.headings import parse_heading
+from myograph_plugins.shared.time_column import Clock, fit_clock
 
 _KEY = b"myograph"
 _VERSION = 1

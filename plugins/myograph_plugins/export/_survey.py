@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,8 +13,9 @@ from pydantic import TypeAdapter
 import myograph
 from myograph_plugins.export._track import Track
 from myograph_plugins.files.node import File
-from myograph_plugins.files.reader import Stream
+from myograph_plugins.files.reader import Stream, damage_survived
 from myograph_plugins.recording.reader import MyoReader
+from myograph_plugins.shared.quiet import quiet_nodes
 
 Show = Callable[[float, float | None], None]
 
@@ -44,7 +44,7 @@ class Survey:
         class Watched(File):
             def close(self) -> None:
                 if hasattr(self, "reader"):
-                    survived[:] = self.reader.damage
+                    survived[:] = damage_survived(self.reader)
 
         survived: list[str] = []
         graph.add("file", Watched, **params)
@@ -80,7 +80,7 @@ class Survey:
                 f"--rate {text}: give the samples per second, as in --rate 2000"
             ) from None
         try:
-            with _quiet():
+            with quiet_nodes():
                 own = self._probe().rate
         except myograph.InputError:
             self._params["rate"] = rate
@@ -143,14 +143,3 @@ def _cause(error: myograph.InputError) -> str:
     while isinstance(error.__cause__, myograph.InputError):
         error = error.__cause__
     return str(error)
-
-
-@contextlib.contextmanager
-def _quiet() -> Iterator[None]:
-    log = logging.getLogger("myograph")
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        log.setLevel(level)

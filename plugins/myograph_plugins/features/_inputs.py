@@ -1,37 +1,12 @@
 """What the feature nodes and their plain functions accept."""
 
-from collections.abc import Collection, Iterable, Mapping
-from typing import Annotated, Any, TypeAlias
-
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BeforeValidator
 
 import myograph
 from myograph import FloatArray
-
-LOG_FLOOR = 1e-30  # far below the power of any biosignal, even in squared volts
-
-
-def _listed(value: Any) -> Any:
-    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
-
-
-Names: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(_listed)]
-
-
-def feature_names(
-    asked: Iterable[str], known: Collection[str], groups: Mapping[str, Iterable[str]]
-) -> tuple[str, ...]:
-    """The features in the order asked for, each once, with groups written out."""
-    names: list[str] = []
-    for given in _listed(asked):
-        name = given.lower()
-        if name not in known and name not in groups:
-            remedy = myograph.suggest(name, [*known, *groups])
-            raise myograph.ParamError("features", f"unknown feature '{given}'; {remedy}")
-        names += groups.get(name, [name])
-    return tuple(dict.fromkeys(names))
+from myograph_plugins.shared.axes import require_plain as require_plain
+from myograph_plugins.shared.power import LOG_FLOOR as LOG_FLOOR
 
 
 def as_windows(windows: ArrayLike) -> FloatArray:
@@ -55,14 +30,6 @@ def require_size(size: int, least: int, purpose: str) -> None:
     if size < least:
         raise myograph.ParamError(
             "window", f"{purpose} needs a window of at least {least} samples, not {size}; lengthen it"
-        )
-
-
-def require_plain(signal: myograph.Signal) -> None:
-    if signal.axes:
-        raise myograph.InputError(
-            f"it takes one value per channel, but its input has a '{signal.axes[0].name}' axis as well; "
-            "connect it to the signal from before that axis was added"
         )
 
 

@@ -10,9 +10,10 @@ from pydantic import Field
 
 import myograph
 from myograph import Chunk, FloatArray
-from myograph_plugins.features._inputs import as_windows, require_plain, require_size
+from myograph_plugins.features._inputs import as_windows, require_size
+from myograph_plugins.shared.axes import require_plain
 
-__all__ = ["Higuchi", "higuchi_dimension"]
+__all__ = ["higuchi_dimension"]
 
 _MAX_KMAX = 1000
 _MAX_KEPT_VALUES = 2**23

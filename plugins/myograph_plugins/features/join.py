@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 import myograph
 from myograph import Chunk, FloatArray, Signal
 
-__all__ = ["Join", "join_features"]
+__all__ = ["join_features"]
 
 
 def join_features(parts: Sequence[ArrayLike]) -> FloatArray:

@@ -1,41 +1,26 @@
 """Features of a window's power spectrum."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 import myograph
 from myograph import FloatArray, ParamError
-from myograph_plugins.features._inputs import (
-    LOG_FLOOR,
-    Names,
-    as_windows,
-    centred,
-    feature_names,
-    require_plain,
-    require_size,
-)
+from myograph_plugins.features._inputs import as_windows, centred, require_size
+from myograph_plugins.shared.axes import require_plain
+from myograph_plugins.shared.names import Names, feature_names
+from myograph_plugins.shared.power import LOG_FLOOR, RHYTHMS, Band
 
-__all__ = ["SpectralFeatures", "spectral_features"]
+__all__ = ["spectral_features"]
 
 _FREQUENCIES = ("mean_frequency", "median_frequency", "peak_frequency")
 _SUMMARIES = (*_FREQUENCIES, "total_power")
-_RHYTHMS = {"delta": (1, 3), "theta": (4, 7), "alpha": (8, 12), "beta": (13, 20), "gamma": (30, 45)}
 _SHORTEST = 4
 _SAME_BIN = 1e-9  # in bins: an edge that lies on a bin on paper may miss it by rounding
-
-
-def _two_edges(value: Any) -> Any:
-    if not isinstance(value, list | tuple) or len(value) != 2:
-        raise ValueError(f"is {value!r}; give the band's low and high edge in Hz, as in [4, 12]")
-    return value
-
-
-_Band: TypeAlias = Annotated[tuple[float, float], BeforeValidator(_two_edges)]
 
 
 class _Spectrum:
@@ -63,14 +48,14 @@ class _Spectrum:
         if features is None:
             features = () if bands else _FREQUENCIES[:2]
         own = {name.lower(): [name] for name in bands}
-        self.names = tuple(dict.fromkeys([*feature_names(features, [*_SUMMARIES, *_RHYTHMS], own), *bands]))
+        self.names = tuple(dict.fromkeys([*feature_names(features, [*_SUMMARIES, *RHYTHMS], own), *bands]))
         if not self.names:
             raise ParamError("features", "features is empty; name at least one, as in [median_frequency]")
         self._bands = {
             name: self._bins(
                 "bands" if name in bands else "features", f"band '{name}'", *edges, name not in bands
             )
-            for name, edges in {**_RHYTHMS, **bands}.items()
+            for name, edges in {**RHYTHMS, **bands}.items()
             if name in self.names
         }
         self._range = self._bins("low" if low else "high", "the range", low or 0, high or rate / 2)
@@ -181,7 +166,7 @@ class SpectralFeatures(myograph.Windowed):
     class Params(myograph.Windowed.Params):
         features: Names | None = None
         """Which features, in order. By default mean_frequency and median_frequency, unless there are bands."""
-        bands: dict[Annotated[str, Field(min_length=1)], _Band] = Field({}, max_length=1000)
+        bands: dict[Annotated[str, Field(min_length=1)], Band] = Field({}, max_length=1000)
         """Bands whose power follows the features, by name with their edges in Hz, as in {tremor: [4, 12]}."""
         low: myograph.Frequency | None = None
         """Where the frequency features and total_power begin. By default at 0 Hz."""

@@ -9,16 +9,12 @@ from pydantic import Field
 
 import myograph
 from myograph import FloatArray
-from myograph_plugins.features._inputs import (
-    LOG_FLOOR,
-    Names,
-    as_windows,
-    feature_names,
-    require_plain,
-    require_size,
-)
+from myograph_plugins.features._inputs import as_windows, require_size
+from myograph_plugins.shared.axes import require_plain
+from myograph_plugins.shared.names import Names, feature_names
+from myograph_plugins.shared.power import LOG_FLOOR
 
-__all__ = ["TimeFeatures", "time_features"]
+__all__ = ["time_features"]
 
 # A feature's position here is its code in the kernel. Beside it stands the fewest samples that define it.
 _FEATURES = {

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import myograph
-from myograph_plugins.files._clock import Clock, Stamps, fit_clock
 from myograph_plugins.files._layout import Layout
 from myograph_plugins.files._lines import MISSING, is_grouped, is_number, to_number
 from myograph_plugins.files.reader import Reader, check_channel_count
+from myograph_plugins.shared.time_column import Clock, Stamps, fit_clock
 
 _UNITS = (1.0, 1e-3, 1e-6, 1e-9)
 _SHORTEST_RAMP = 10

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import myograph
-from myograph_plugins.files._headings import Heading, is_unit, parse_heading, titled_channels, titled_rate
 from myograph_plugins.files._lines import BLANKS, MISSING, is_comment, is_number, split
 from myograph_plugins.files.reader import check_channel_count
+from myograph_plugins.shared.headings import Heading, is_unit, parse_heading, titled_channels, titled_rate
 
 _NAN = re.compile(r'(?<![^\s,;|"])[-+]?nan(?![^\s,;|"])', re.IGNORECASE)
 _BODY_ROWS = 60

@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 
 import myograph
-from myograph_plugins.files._clock import Stamps
 from myograph_plugins.files._columns import Columns
 from myograph_plugins.files._layout import Layout
 from myograph_plugins.files._lines import BLANKS, is_comment, is_grouped, is_number, shown, split, to_number
+from myograph_plugins.shared.time_column import Stamps
 
 _WORTH_BULK = 20_000
 """Fewer characters than this are simply parsed cell by cell."""

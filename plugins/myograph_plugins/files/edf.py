@@ -18,8 +18,6 @@ from myograph_plugins.files.reader import Block, Reader, Stream, check_channel_c
 if TYPE_CHECKING:
     import edfio
 
-__all__ = ["EdfReader"]
-
 _PART = 256
 """The header has one part of this many bytes for the file, and as many again for each signal."""
 

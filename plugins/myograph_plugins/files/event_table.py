@@ -8,7 +8,6 @@ from operator import attrgetter
 from pathlib import Path
 
 import myograph
-from myograph_plugins.files._headings import parse_heading
 from myograph_plugins.files._lines import (
     MISSING,
     is_comment,
@@ -20,8 +19,7 @@ from myograph_plugins.files._lines import (
     to_number,
 )
 from myograph_plugins.files.table import Row, read_table
-
-__all__ = ["read_events"]
+from myograph_plugins.shared.headings import parse_heading
 
 _ONSETS = ("onset", "start", "begin", "onset time", "start time")
 _ENDS = ("end", "offset", "stop", "end time", "offset time", "stop time")

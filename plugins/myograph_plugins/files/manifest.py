@@ -11,8 +11,6 @@ from unicodedata import normalize
 import myograph
 from myograph_plugins.files.table import Row, read_table
 
-__all__ = ["Entry", "read_manifest"]
-
 _MAX_REPORTED = 50
 
 
@@ -40,7 +38,7 @@ def read_manifest(path: str | os.PathLike[str]) -> list[Entry]:
     path = Path(path).expanduser()
     entries, problems = [], []
     for row in read_table(path, ["path"]):
-        entries.append(entry := _entry(path, row))
+        entries.append(entry := entry_of(path, row))
         if not row.cells["path"]:
             problems.append(f"{entry.place}: the path is empty; fill it in or delete the row")
         elif not os.path.isfile(entry.path):  # noqa: PTH113 - Path.is_file raises on an overlong name
@@ -56,7 +54,7 @@ def read_manifest(path: str | os.PathLike[str]) -> list[Entry]:
     return entries
 
 
-def _entry(manifest: Path, row: Row) -> Entry:
+def entry_of(manifest: Path, row: Row) -> Entry:
     place = f"{manifest}:{row.line}"
     cells = {re.sub(r"\s+", "_", name): cell for name, cell in row.cells.items() if cell}
     recording = _locate(manifest.parent, cells.pop("path", ""))

@@ -14,8 +14,6 @@ from pydantic import Field
 import myograph
 from myograph_plugins.files.reader import Block, Reader, Stream, find_reader
 
-__all__ = ["File"]
-
 _PACED_CHUNK = 0.02
 _UNPACED_VALUES = 1 << 16
 

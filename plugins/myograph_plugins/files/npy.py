@@ -10,8 +10,6 @@ import numpy as np
 import myograph
 from myograph_plugins.files.reader import BLOCK_VALUES, Reader, Stream, check_channel_count
 
-__all__ = ["NpyReader"]
-
 _PLAUSIBLE_CHANNELS = 32
 """Up to this many, an array with fewer samples than channels is short rather than transposed."""
 

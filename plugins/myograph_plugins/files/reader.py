@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 import myograph
 
-__all__ = ["Block", "Reader", "Stream", "find_reader"]
+__all__ = ["Block", "Reader", "Stream"]
 
 MAX_CHANNELS = 4096
 BLOCK_VALUES = 1 << 18
@@ -75,8 +75,7 @@ class Reader:
     options: Mapping[str, Any] = field(default_factory=dict)
     partial: bool = False
     resample: bool = False
-    damage: list[str] = field(default_factory=list, init=False)
-    """What `survive` has been told."""
+    _damage: list[str] = field(default_factory=list, init=False, repr=False)
 
     option_keys: ClassVar[tuple[str, ...]] = ()
     """The keys that `options` may have. The ``file`` node refuses others."""
@@ -118,8 +117,8 @@ class Reader:
     def survive(self, damage: str) -> None:
         """Warn of damage that reading goes on past. ``myograph info`` reports it as damage too."""
         self.warn(damage)
-        if len(self.damage) < _MOST_DAMAGE and damage not in self.damage:
-            self.damage.append(damage)
+        if len(self._damage) < _MOST_DAMAGE and damage not in self._damage:
+            self._damage.append(damage)
 
     def settle_rate(self, own: float | None = None) -> float:
         """The rate to use, given the file's ``own``: the user's wins, and one of the two is needed."""
@@ -135,6 +134,11 @@ class Reader:
                 f"{self.path}: the file says {own:g} Hz, but rate is {self.rate:g}; using {self.rate:g} Hz"
             )
         return self.rate
+
+
+def damage_survived(reader: Reader) -> list[str]:
+    """What `Reader.survive` has been told."""
+    return reader._damage
 
 
 def find_reader(path: Path, plugins: myograph.Plugins) -> type[Reader]:

@@ -12,8 +12,6 @@ from pathlib import Path
 import myograph
 from myograph_plugins.files._lines import MAX_LINE, is_text, open_text, shown, split
 
-__all__ = ["Row", "read_table"]
-
 _MAX_CHARACTERS = 20_000_000
 _MAX_TITLES = 200
 

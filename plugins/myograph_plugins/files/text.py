@@ -17,14 +17,12 @@ import myograph
 from myograph_plugins.files import myograph_readers
 from myograph_plugins.files._columns import Timing, any_rises, assign_columns
 from myograph_plugins.files._doubts import Doubts
-from myograph_plugins.files._headings import titled_length
 from myograph_plugins.files._layout import Layout, find_layout
 from myograph_plugins.files._lines import MAX_LINE, count_lines, is_number, is_text, open_text, read_lines
 from myograph_plugins.files._resampling import Resampler
 from myograph_plugins.files._rows import RowParser, Rows, sample_lines
 from myograph_plugins.files.reader import Block, Reader, Stream, distinct
-
-__all__ = ["TextReader", "reader_of_rows"]
+from myograph_plugins.shared.headings import titled_length
 
 _HEAD = 1 << 18
 _HEAD_ROWS = 4000

@@ -4,9 +4,7 @@ import numpy as np
 
 import myograph
 from myograph import Chunk, Signal
-from myograph_plugins.filters._per_channel import PerChannel, spread
-
-__all__ = ["Rectify", "Scale"]
+from myograph_plugins.shared.per_channel import PerChannel, spread
 
 
 class Scale(myograph.Transform):

@@ -8,9 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 import myograph
 from myograph import Channels, Chunk, InputError, ParamError, Signal
-from myograph_plugins.filters._per_channel import find_all
-
-__all__ = ["AverageReference", "Bipolar", "Select"]
+from myograph_plugins.shared.per_channel import find_all
 
 
 def _listed(value: Any) -> Any:

@@ -17,8 +17,6 @@ from myograph_plugins.filters.design import (
 )
 from myograph_plugins.filters.sections import SectionFilter
 
-__all__ = ["Bandpass", "Envelope", "Highpass", "Lowpass", "Notch"]
-
 _Order: TypeAlias = Annotated[int, Field(ge=1, le=MAX_ORDER)]
 
 

@@ -7,8 +7,6 @@ import numpy as np
 import myograph
 from myograph import Chunk, FloatArray, Signal
 
-__all__ = ["Resample"]
-
 # By Kaiser's formulas, these give 80 dB across a transition from 15/16 to 17/16 of half the lower rate.
 _REACH = 41  # samples of the lower rate, to either side
 _BETA = 7.9

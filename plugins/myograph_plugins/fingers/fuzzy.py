@@ -12,8 +12,6 @@ from myograph import FloatArray
 from myograph_plugins.fingers.memberships import fit_memberships, grades, histogram
 from myograph_plugins.learning.networks import Lesson, Network, Weights
 
-__all__ = ["Fuzzy"]
-
 _MARGIN = 0.5  # in standard deviations; it lets memberships fall off beyond the training data
 
 

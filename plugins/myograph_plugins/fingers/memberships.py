@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from myograph import FloatArray
 
-__all__ = ["EDGES", "fit_memberships", "grades", "histogram"]
+__all__ = ["fit_memberships", "grades", "histogram"]
 
 EDGES = (1.0, 1.2, 1.4, 1.6, 1.8, 2.0)
 """The bins of Demidchenko, Senotova and Pudalov."""

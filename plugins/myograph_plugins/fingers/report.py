@@ -7,8 +7,6 @@ from myograph import Chunk, EventBatch, Events, Port, Signal
 from myograph_plugins.fingers.trials import Labeller, Trials
 from myograph_plugins.reports.page import caveats
 
-__all__ = ["FingersReport"]
-
 _MAX_CHANNELS = 32
 
 

@@ -10,8 +10,6 @@ import numpy as np
 import myograph
 from myograph_plugins.files.edf import EdfReader
 
-__all__ = ["BdfReader"]
-
 _TRIGGER_BITS = 0xFFFF
 """The upper byte of Status is the amplifier's own state, such as a low battery."""
 

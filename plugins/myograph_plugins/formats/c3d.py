@@ -14,8 +14,6 @@ import myograph
 from myograph_plugins.files.reader import BLOCK_VALUES, Stream, check_channel_count, distinct
 from myograph_plugins.formats._binary import BinaryReader
 
-__all__ = ["C3dReader"]
-
 _BLOCK = 512
 _PROCESSORS = (b"T", b"U", b"V")
 

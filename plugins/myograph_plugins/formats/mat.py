@@ -16,8 +16,6 @@ import myograph
 from myograph_plugins.formats._arrays import ArraysReader, plain
 from myograph_plugins.formats._binary import MAX_LOADED
 
-__all__ = ["MatReader"]
-
 # The codes are those of MathWorks' "MAT-File Format", tables 1-1 and 1-3.
 _HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15

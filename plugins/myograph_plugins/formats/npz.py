@@ -10,8 +10,6 @@ import numpy as np
 
 from myograph_plugins.formats._arrays import ArraysReader, plain
 
-__all__ = ["NpzReader"]
-
 
 class NpzReader(ArraysReader):
     """Named arrays. Those of Python objects are left out, since loading them can run code."""

@@ -12,8 +12,6 @@ import myograph
 from myograph_plugins.files.reader import BLOCK_VALUES, MAX_CHANNELS, Stream
 from myograph_plugins.formats._binary import BinaryReader
 
-__all__ = ["RawReader"]
-
 _TYPE = re.compile(r"u?int(8|16|32|64)|float(16|32|64)|[<>]?([iu][1248]|f[248])")
 
 

@@ -14,8 +14,6 @@ import myograph
 from myograph_plugins.files.reader import BLOCK_VALUES, Stream, check_channel_count
 from myograph_plugins.formats._binary import BinaryReader
 
-__all__ = ["WavReader"]
-
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN = 0xFFFFFFFF
 _MAX_CHUNKS = 10_000

@@ -14,8 +14,6 @@ import myograph
 from myograph_plugins.files.reader import BLOCK_VALUES, Stream, check_channel_count, distinct
 from myograph_plugins.formats._binary import BinaryReader
 
-__all__ = ["WfdbReader"]
-
 _BITS = {"8": 8, "80": 8, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32}
 _BITS_PER_SAMPLE: dict[str, int | Fraction] = {**_BITS, "310": Fraction(32, 3), "311": Fraction(32, 3)}
 _FLAC = ("508", "516", "524")

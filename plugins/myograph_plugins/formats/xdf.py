@@ -16,8 +16,6 @@ import myograph
 from myograph_plugins.files.reader import BLOCK_VALUES, Block, Stream, check_channel_count, distinct
 from myograph_plugins.formats._binary import BinaryReader
 
-__all__ = ["XdfReader"]
-
 _HEADER, _SAMPLES, _OFFSET, _FOOTER = 2, 3, 4, 6
 _WIDTHS = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8, "string": 0}
 _UNITS = {"microvolts": "uV", "millivolts": "mV", "volts": "V"}

@@ -20,8 +20,6 @@ import myograph
 from myograph_plugins.files.reader import Block, Reader, Stream, check_channel_count, find_reader
 from myograph_plugins.formats._binary import BinaryReader
 
-__all__ = ["XlsxReader"]
-
 _MAX_ROWS = 1 << 20
 _MAX_CELLS = 50_000_000
 _MAX_LOADED_PART = 1 << 26

@@ -13,8 +13,6 @@ from pydantic import Field
 import myograph
 from myograph import Axis, Chunk, Event, EventBatch, Events, FloatArray, Length, ParamError, Port, Signal
 
-__all__ = ["Epochs"]
-
 _CUT = "steps left out, cut by an end or a gap"
 _SPOILT = "steps left out for NaN"
 _LONG = "steps left out as too long"

@@ -12,8 +12,6 @@ from myograph import Chunk, EventBatch, Events, FloatArray, Port, Signal
 from myograph_plugins.reports.page import Page, caveats
 from myograph_plugins.wavelets.summaries import mean_frequency
 
-__all__ = ["GaitReport"]
-
 _MAX_DRAWN = 32
 _MAX_STRIKES = 5000
 _FEW_STEPS = 10

@@ -9,8 +9,6 @@ from myograph import Chunk, FloatArray, Port, Signal
 from myograph_plugins.reports.page import caveats
 from myograph_plugins.sinks.cells import write_table
 
-__all__ = ["PatternTable"]
-
 
 class PatternTable(myograph.Sink):
     """Write the last `mean` of `epochs` as CSV: a row for each channel and point, a column for each wavelet.

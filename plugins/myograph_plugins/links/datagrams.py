@@ -15,8 +15,6 @@ from pydantic import Field
 import myograph
 from myograph import Chunk, Event, EventBatch, Events, FloatArray, Signal
 
-__all__ = ["Osc", "Udp"]
-
 _VERSION = 1
 _MAX_VALUES = 128
 _MAX_RATE = 1000

@@ -15,8 +15,6 @@ from myograph_plugins.links import _address, _keys
 from myograph_plugins.links._frames import MAX_FRAME, NAME, PIECE, Position, encode
 from myograph_plugins.links._server import Server
 
-__all__ = ["Publish"]
-
 _HEADER = 1024  # bytes; more than a data frame takes beside its samples
 
 

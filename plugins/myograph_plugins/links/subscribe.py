@@ -16,8 +16,6 @@ from myograph_plugins.links._client import Client
 from myograph_plugins.links._frames import Description, ForeignVersion, Malformed
 from myograph_plugins.links._tracks import EventTrack, SignalTrack, time_at
 
-__all__ = ["Subscribe"]
-
 _CUT = f"it stopped, the network failed, or it sent a frame above {_frames.MAX_FRAME // 2**20} MiB"
 
 

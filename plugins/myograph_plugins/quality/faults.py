@@ -9,8 +9,6 @@ from pydantic import Field
 
 import myograph
 
-__all__ = ["Quality", "hum_share"]
-
 _BAND = (20.0, 450.0)  # Hz
 _LINE_BINS = 3  # holds a Hann window's main lobe and first side lobe
 _LINE_DRIFT = 0.004  # the share by which a grid's frequency may be off

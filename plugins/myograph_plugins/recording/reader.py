@@ -15,8 +15,6 @@ from myograph_plugins.files.reader import Block, Reader, Stream, check_channel_c
 from myograph_plugins.recording._frames import CHANGES, MARKER
 from myograph_plugins.recording._tracks import Progress, Tracks
 
-__all__ = ["MyoReader"]
-
 
 class MyoReader(Reader):
     """Myograph's own format.

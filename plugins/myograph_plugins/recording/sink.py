@@ -5,8 +5,6 @@ from __future__ import annotations
 import myograph
 from myograph_plugins.recording.writer import Writer, check_streams
 
-__all__ = ["Record"]
-
 
 class Record(myograph.Sink):
     """Record one or several inputs in a .myo file, which the `file` node replays with the same numbers.

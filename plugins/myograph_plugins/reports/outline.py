@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 import myograph
 from myograph import FloatArray
 
-__all__ = ["Decimator", "Outline"]
-
 _BATCH = 4096  # samples; reducing each small chunk on its own would cost ten times as much
 
 

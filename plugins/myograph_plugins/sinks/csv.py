@@ -12,8 +12,8 @@ from pydantic_core import to_json
 
 import myograph
 from myograph_plugins.reports.page import caveats
+from myograph_plugins.shared.written_times import sample_times, tidy
 from myograph_plugins.sinks._spool import BATCH, Spool, is_continued
-from myograph_plugins.sinks._times import sample_times, tidy
 from myograph_plugins.sinks.cells import row
 
 

@@ -11,7 +11,7 @@ from pydantic import Field
 from myograph import Chunk, FloatArray, Length, Signal
 from myograph_plugins.spasticity._noise import AgainstNoise, Rectifier, Smoother, as_channels, box
 
-__all__ = ["Activity", "activity_factor"]
+__all__ = ["activity_factor"]
 
 _DEVIATION = math.sqrt(math.pi / 2)  # of Gaussian noise, over its mean magnitude
 

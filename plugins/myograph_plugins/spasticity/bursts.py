@@ -14,7 +14,7 @@ import myograph
 from myograph import Chunk, Event, EventBatch, Events, FloatArray, Length, Signal
 from myograph_plugins.spasticity._noise import AgainstNoise, Rectifier, Smoother, as_channels, box
 
-__all__ = ["Bursts", "FoundBursts", "TeagerBursts", "find_bursts"]
+__all__ = ["FoundBursts", "find_bursts"]
 
 TRACE = myograph.Axis("trace", ("state", "curve"))
 

@@ -11,7 +11,7 @@ import myograph
 from myograph import FloatArray, Length, Signal
 from myograph_plugins.spasticity.bursts import TRACE
 
-__all__ = ["BurstPattern", "burst_pattern"]
+__all__ = ["burst_pattern"]
 
 _FEATURES = (
     *("rate", "regularity", "duty", "silence"),

@@ -11,8 +11,6 @@ from myograph import Chunk, EventBatch, Events, Port, Signal
 from myograph_plugins.reports.page import caveats
 from myograph_plugins.spasticity.report_record import Record
 
-__all__ = ["SpasticityReport"]
-
 _MAX_CHANNELS = 32
 
 

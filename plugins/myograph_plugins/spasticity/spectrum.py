@@ -12,7 +12,7 @@ import myograph
 from myograph import Chunk, FloatArray, Frequency, Length, ParamError, Port, Signal
 from myograph_plugins.spasticity._noise import as_channels, require_plain
 
-__all__ = ["ActiveSpectrum", "active_spectrum"]
+__all__ = ["active_spectrum"]
 
 _STATIONARY = 0.64  # seconds, by Nützel et al.
 _BATCH_VALUES = 2**20

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 import myograph
 from myograph import FloatArray, Length, ParamError, Signal
-from myograph_plugins.features._inputs import require_plain
+from myograph_plugins.shared.axes import require_plain
 from myograph_plugins.spectra._inputs import Constant, rows, weight
 
 _MAX_DEPTH = 8192

@@ -10,14 +10,7 @@ import myograph
 from myograph import Chunk, FloatArray, Length, Signal
 from myograph_plugins.spectra._inputs import Constant, as_samples, rows, squared, weight
 
-__all__ = [
-    "AdaptiveMean",
-    "AdaptiveMoment",
-    "AdaptiveTrend",
-    "adaptive_mean",
-    "adaptive_moment",
-    "adaptive_trend",
-]
+__all__ = ["adaptive_mean", "adaptive_moment", "adaptive_trend"]
 
 
 class _Mean:

@@ -9,11 +9,11 @@ from pydantic import Field
 
 import myograph
 from myograph import Chunk, FloatArray, InputError, ParamError, Signal
-from myograph_plugins.features._inputs import Names, feature_names
-from myograph_plugins.features.spectral import _RHYTHMS, _Band
+from myograph_plugins.shared.names import Names, feature_names
+from myograph_plugins.shared.power import RHYTHMS, Band
 from myograph_plugins.spectra._inputs import as_samples
 
-__all__ = ["BandPower", "band_power"]
+__all__ = ["band_power"]
 
 _TOTAL, _EDGE, _RELATIVE = "total_power", "spectral_edge", "relative_"
 _SAME_BIN = 1e-6  # in bins: an edge that lies on a bin on paper may miss it by rounding
@@ -44,10 +44,10 @@ class _Bands:
         if taken := [n for n in bands if n.lower() in (_TOTAL, _EDGE) or n.lower().startswith(_RELATIVE)]:
             raise ParamError("bands", f"'{taken[0]}' names a feature; give the band another name")
         self._frequencies, self._edge = frequencies, edge
-        edges = {**_RHYTHMS, **bands}
+        edges = {**RHYTHMS, **bands}
         known = {name.lower(): [name] for band in edges for name in (band, _RELATIVE + band)}
         if features is None:
-            features = () if bands else tuple(_RHYTHMS)
+            features = () if bands else tuple(RHYTHMS)
         self.names = tuple(dict.fromkeys([*feature_names(features, [_TOTAL, _EDGE], known), *bands]))
         if not self.names:
             raise ParamError("features", "features is empty; name at least one, as in [alpha]")
@@ -141,7 +141,7 @@ class BandPower(myograph.Transform):
     class Params(myograph.Params):
         features: Names | None = None
         """Which features, in order. By default the five named bands, unless there are bands."""
-        bands: dict[Annotated[str, Field(min_length=1)], _Band] = Field({}, max_length=1000)
+        bands: dict[Annotated[str, Field(min_length=1)], Band] = Field({}, max_length=1000)
         """Bands whose power follows the features, by name with their edges in Hz, as in {sigma: [12, 16]}."""
         # Not Frequency: that would hold them to half the rate at which spectra arrive.
         low: myograph.Rate | None = None

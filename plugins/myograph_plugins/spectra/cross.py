@@ -8,11 +8,11 @@ from pydantic import BeforeValidator, Field
 
 import myograph
 from myograph import Chunk, FloatArray, InputError, ParamError, Signal
-from myograph_plugins.filters._per_channel import find_all
+from myograph_plugins.shared.per_channel import find_all
 from myograph_plugins.spectra._correlation import Correlator, Lags, TaperedLags, hops
 from myograph_plugins.spectra._inputs import as_samples, product, weight
 
-__all__ = ["Coherence", "CrossSpectrum", "coherence", "cross_spectrum"]
+__all__ = ["coherence", "cross_spectrum"]
 
 _FEWEST_AVERAGES = 4  # time constant over depth, below which unrelated channels look clearly coherent
 

@@ -12,7 +12,6 @@ from pydantic import Field
 
 import myograph
 from myograph import Chunk, FloatArray, ParamError, Signal
-from myograph_plugins.features._inputs import require_plain
 from myograph_plugins.filters.design import (
     MAX_ORDER,
     Design,
@@ -21,10 +20,11 @@ from myograph_plugins.filters.design import (
     lowpass_sections,
 )
 from myograph_plugins.filters.sections import SectionFilter
+from myograph_plugins.shared.axes import require_plain
 from myograph_plugins.spectra._inputs import as_samples, require_rate, squared, weight
 from myograph_plugins.spectra.adaptive import _Adapting, _Mean, _Moment, _Trend
 
-__all__ = ["FilterPower", "filter_parts", "filter_power"]
+__all__ = ["filter_parts", "filter_power"]
 
 _CUTOFFS = (3.5, 7.5, 12.5)  # between delta, theta, alpha and what lies above
 

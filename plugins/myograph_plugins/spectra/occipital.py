@@ -8,8 +8,6 @@ from pydantic import Field
 import myograph
 from myograph import Chunk, Signal
 
-__all__ = ["Occipital"]
-
 # The borders keep out SpO2, and let in "EEG O1-A2" and "Oz..".
 _SITES = [
     re.compile(rf"(?i)(?<![a-z0-9])(?:eeg)?{site}(?![a-z0-9])") for site in ("o[12z]", r"po(?:\d\d?|z)")

@@ -9,7 +9,7 @@ from myograph import Chunk, FloatArray, Signal
 from myograph_plugins.spectra._correlation import Correlator, TaperedLags, hops
 from myograph_plugins.spectra._inputs import as_samples, squared, weight
 
-__all__ = ["RecursiveSpectrum", "recursive_spectrum"]
+__all__ = ["recursive_spectrum"]
 
 
 def recursive_spectrum(

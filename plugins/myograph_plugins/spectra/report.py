@@ -10,8 +10,6 @@ from myograph_plugins.reports.outline import Decimator
 from myograph_plugins.reports.page import Page, caveats
 from myograph_plugins.spectra.bands import _EDGE, _RELATIVE, _frequencies_of
 
-__all__ = ["SpectrumReport"]
-
 _MAX_CHANNELS, _MAX_BINS, _MAX_FEATURES = 16, 8192, 32
 _COLUMNS = 1024
 _DRAWN, _LISTED = 2000, 60  # events

@@ -8,10 +8,10 @@ from pydantic import Field
 
 import myograph
 from myograph import Chunk, Event, Events, FloatArray, ParamError, Signal
-from myograph_plugins.features._inputs import Names
+from myograph_plugins.shared.names import Names
 from myograph_plugins.spectra._inputs import as_samples, rows
 
-__all__ = ["Threshold", "threshold"]
+__all__ = ["threshold"]
 
 
 def _lower(upper: float, lower: float | None) -> float:

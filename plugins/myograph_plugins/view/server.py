@@ -27,8 +27,6 @@ except ModuleNotFoundError as missing:
     myograph.require(str(missing.name).partition(".")[0], "view")
     raise
 
-__all__ = ["Tab", "serve"]
-
 _SHARED = Path(__file__).with_name("shared")
 _MAX_MESSAGE = 1 << 16
 _MAX_TABS = 16

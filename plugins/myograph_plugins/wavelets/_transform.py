@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from myograph import Chunk, FloatArray
 from myograph_plugins.compiled import kernel
-from myograph_plugins.wavelets._blocks import Block, bridged
+from myograph_plugins.shared.blocks import Block, bridged
 from myograph_plugins.wavelets.bank import centre_frequencies, time_resolutions, wavelets
 
 _NEGLIGIBLE = 5e-5  # of a wavelet's height

@@ -10,11 +10,11 @@ from pydantic import Field
 
 import myograph
 from myograph import Axis, Chunk, FloatArray, InputError, Length, ParamError, Signal
-from myograph_plugins.features._inputs import require_plain
-from myograph_plugins.wavelets._blocks import Block, Blocks
+from myograph_plugins.shared.axes import require_plain
+from myograph_plugins.shared.blocks import Block, Blocks
 from myograph_plugins.wavelets.bank import centre_frequencies, wavelets
 
-__all__ = ["WaveletIntensity", "wavelet_intensity"]
+__all__ = ["wavelet_intensity"]
 
 _MARGIN_PERIODS = 7  # of the first wavelet, whose tail falls only with the cube of time
 _MAX_AT_NYQUIST = 0.1  # of a wavelet's height, so 1% of its power

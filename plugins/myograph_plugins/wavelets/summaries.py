@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 import myograph
 from myograph import Axis, Chunk, FloatArray, Signal
-from myograph_plugins.features._inputs import LOG_FLOOR
+from myograph_plugins.shared.power import LOG_FLOOR
 
-__all__ = ["IntensityMeans", "IntensitySummary", "mean_frequency"]
+__all__ = ["mean_frequency"]
 
 
 def mean_frequency(intensity: ArrayLike, centres: ArrayLike) -> FloatArray:

@@ -11,8 +11,8 @@ from devices.serial.boards import Board, assert_in_step, graph_for
 from serial.tools import list_ports
 
 import myograph
-from myograph_devices import listing
-from myograph_devices.serial import _greeting, _ports
+from myograph_devices import listing, serial_ports
+from myograph_devices.serial import _greeting
 
 
 @pytest.fixture
@@ -148,17 +148,19 @@ def test_missing_port_lists_those_there_are(tmp_path, monkeypatch):
 
 
 def test_denied_access_means_a_group_on_linux_and_a_busy_port_on_windows():
-    assert "dialout" in _ports.why_not(serial.SerialException(errno.EACCES, "could not open port"), "linux")
+    assert "dialout" in serial_ports.why_not(
+        serial.SerialException(errno.EACCES, "could not open port"), "linux"
+    )
     denied = "could not open port 'COM3': PermissionError(13, 'Access is denied.', None, 5)"
-    assert "busy" in _ports.why_not(serial.SerialException(denied), "win32")
+    assert "busy" in serial_ports.why_not(serial.SerialException(denied), "win32")
 
 
 def test_auto_takes_the_only_board_and_does_not_guess_between_two(monkeypatch):
     attach(monkeypatch, ("COM1", None), ("COM3", 0x1A86), ("COM9", 0x1199))
-    assert _ports.only_board() == "COM3"
+    assert serial_ports.only_board() == "COM3"
     attach(monkeypatch, ("COM3", 0x1A86), ("COM4", 0x2341))
     with pytest.raises(myograph.ParamError, match="name one: COM3, COM4"):
-        _ports.only_board()
+        serial_ports.only_board()
 
 
 def test_devices_prints_nodes_to_paste_and_one_line_for_a_missing_library(monkeypatch, capsys):

@@ -10,8 +10,6 @@ from collections.abc import Sequence
 import myograph
 from myograph_devices.serial.protocols import Decoded, Framed, Lost, Mark
 
-__all__ = ["Native"]
-
 _VERSION = 1
 _HEADER_KIND = ord("H")
 _HEADER = struct.Struct("<2xBBBBIH4x")

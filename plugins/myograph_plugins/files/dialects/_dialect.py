@@ -15,7 +15,6 @@ import numpy as np
 import myograph
 from myograph_plugins.files._columns import Columns, label_position
 from myograph_plugins.files._doubts import Doubts
-from myograph_plugins.files._headings import Heading
 from myograph_plugins.files._layout import Layout
 from myograph_plugins.files._lines import (
     MAX_LINE,
@@ -30,6 +29,7 @@ from myograph_plugins.files._rows import RowParser, sample_lines
 from myograph_plugins.files.dialects._slots import Pace, Slots
 from myograph_plugins.files.reader import MAX_CHANNELS, Block, Stream, check_channel_count, distinct
 from myograph_plugins.files.text import TextReader
+from myograph_plugins.shared.headings import Heading
 
 _SAMPLED = 2000
 

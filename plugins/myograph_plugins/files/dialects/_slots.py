@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from myograph import FloatArray
-from myograph_plugins.files._clock import fit_clock
+from myograph_plugins.shared.time_column import fit_clock
 
 _LONGEST_GAP = 2**40
 _PAUSE = 2.0

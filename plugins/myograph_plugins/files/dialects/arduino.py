@@ -9,13 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 
 import myograph
-from myograph_plugins.files._clock import Stamps
 from myograph_plugins.files._columns import assign_columns
-from myograph_plugins.files._headings import Heading, parse_heading, titled_rate
 from myograph_plugins.files._layout import Layout
 from myograph_plugins.files._lines import MAX_LINE, is_comment
 from myograph_plugins.files.dialects._dialect import Dialect, Table
 from myograph_plugins.files.dialects._slots import Pace
+from myograph_plugins.shared.headings import Heading, parse_heading, titled_rate
+from myograph_plugins.shared.time_column import Stamps
 
 _STAMP = re.compile(r'^"?(\d\d?:\d\d:\d\d[.,:]\d{1,3}) ?-> ?', re.MULTILINE)
 _VALUE = re.compile(

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import myograph
-from myograph_plugins.files._headings import Heading, parse_heading
 from myograph_plugins.files._lines import is_number, split
 from myograph_plugins.files.dialects._dialect import (
     Dialect,
@@ -24,6 +23,7 @@ from myograph_plugins.files.dialects._dialect import (
     separator_of,
 )
 from myograph_plugins.files.dialects._slots import clock_pace
+from myograph_plugins.shared.headings import Heading, parse_heading
 
 _TIME = re.compile(r"x ?\[s\](?: ?\.?\d+)?|.*time series \(s\)", re.IGNORECASE)
 _WORKS_HEADER = re.compile(r'^[ "]*x ?\[s\]', re.IGNORECASE | re.MULTILINE)

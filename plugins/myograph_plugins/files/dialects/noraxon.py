@@ -7,7 +7,6 @@ import re
 
 import numpy as np
 
-from myograph_plugins.files._headings import Heading, parse_heading
 from myograph_plugins.files._lines import is_number
 from myograph_plugins.files.dialects._dialect import (
     Dialect,
@@ -21,6 +20,7 @@ from myograph_plugins.files.dialects._dialect import (
     separator_of,
 )
 from myograph_plugins.files.dialects._slots import clock_pace
+from myograph_plugins.shared.headings import Heading, parse_heading
 
 _MARKERS = re.compile(r"activit(?:y|ies)(?: names?)?|markers?(?: names?)?", re.IGNORECASE)
 _FLAGS = re.IGNORECASE | re.MULTILINE

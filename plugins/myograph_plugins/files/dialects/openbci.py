@@ -8,8 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from myograph_plugins.files._clock import fit_clock
-from myograph_plugins.files._headings import Heading, titled_rate
 from myograph_plugins.files._lines import is_comment, is_number
 from myograph_plugins.files.dialects._dialect import (
     Dialect,
@@ -24,6 +22,8 @@ from myograph_plugins.files.dialects._dialect import (
     separator_of,
 )
 from myograph_plugins.files.dialects._slots import Pace, counter_pace
+from myograph_plugins.shared.headings import Heading, titled_rate
+from myograph_plugins.shared.time_column import fit_clock
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _BOARDS = {13: (4, 200.0), 22: (8, 250.0), 30: (16, 125.0)}

@@ -7,7 +7,6 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from myograph_plugins.files._headings import Heading
 from myograph_plugins.files.dialects._dialect import (
     Dialect,
     Table,
@@ -20,6 +19,7 @@ from myograph_plugins.files.dialects._dialect import (
     separator_of,
 )
 from myograph_plugins.files.dialects._slots import counter_pace
+from myograph_plugins.shared.headings import Heading
 
 _DIGITAL = re.compile(r"D[IO]\d*|[IO]\d", re.IGNORECASE)
 

@@ -10,7 +10,6 @@ from collections import Counter
 import numpy as np
 
 import myograph
-from myograph_plugins.files._headings import Heading
 from myograph_plugins.files._lines import is_number, split
 from myograph_plugins.files.dialects._dialect import (
     Dialect,
@@ -25,6 +24,7 @@ from myograph_plugins.files.dialects._dialect import (
     separator_of,
 )
 from myograph_plugins.files.dialects._slots import Pace
+from myograph_plugins.shared.headings import Heading
 
 _SECTION = re.compile(r'^[ "]*([a-z][a-z ]{2,40}?)[ ",;|\t]*$', re.IGNORECASE | re.MULTILINE)
 _MAX_SECTIONS = 64

@@ -1,0 +1,1 @@
+"""What several plugins need and none owns. It offers no hooks and imports no plugin."""
