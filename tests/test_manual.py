@@ -1,14 +1,19 @@
 """The code and graphs that the manual shows are run as they stand."""
 
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+import typer.main
+from parts import cli
 
 import myograph
+from myograph._cli.main import build_app
+from myograph.commands import parse_vars
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -19,7 +24,9 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if blocks(page, "python") and page.stem != "tutorial"],
+    ids=lambda page: page.name,
 )
 def test_python_of_a_page_runs_from_top_to_bottom(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
@@ -39,3 +46,53 @@ def test_first_graph_of_a_page_runs(page, tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def commands(text):
+    """The lines of a page's code that call myograph, as lists of arguments."""
+    lines = re.findall(r"(?m)^(?:    )?myograph ([a-z].*)$", text.replace("\\\n", " "))
+    return [shlex.split(line.partition(" > ")[0], comments=True) for line in lines]
+
+
+def test_tutorial_works_from_top_to_bottom(tmp_path):
+    page = ROOT / "docs/tutorial.md"
+    text = page.read_text(encoding="utf-8")
+    subprocess.run([sys.executable, "-c", blocks(page, "python")[0]], cwd=tmp_path, check=True)
+    for name, content in re.findall(r"(?s)Save this as `(.*?)`:\n\n```\w+\n(.*?)```", text):
+        (tmp_path / name).write_text(content)
+    printed = {arguments[0]: cli(*arguments, cwd=tmp_path).stdout for arguments in commands(text)}
+    assert float(re.search(r"model +([\d.]+)%", printed["evaluate"])[1]) > 80
+    assert len((tmp_path / "out/classes.csv").read_text().splitlines()) == 1 + (56_000 - 260) // 25 + 1
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_shown_have_only_flags_and_vars_that_exist(page):
+    """Most need a device or the reader's own files, so they are parsed and their graph is loaded, but not run."""
+    program, plugins = typer.main.get_command(build_app()), myograph.Plugins()
+    for arguments in commands(page.read_text(encoding="utf-8")):
+        command = program
+        while hasattr(command, "commands"):
+            command = command.commands[arguments.pop(0)]
+        given = command.make_context(command.name, arguments).params
+        if given.get("graph") in plugins.names("graphs"):
+            vars = parse_vars(given.get("settings"))
+            assert set(vars) <= set(myograph.load(given["graph"], plugins=plugins, **vars).vars)
+
+
+def test_reader_protocol_and_network_of_the_plugin_guide_work(tmp_path):
+    from myograph_plugins.learning.commands import train
+
+    code = [block for block in blocks(ROOT / "docs/plugins.md", "python") if "from myograph_" in block]
+    (guide := tmp_path / "guide.py").write_text("\n".join(["import myograph, numpy as np", *code]))
+
+    (tmp_path / "a.pairs").write_bytes(bytes([1, 0, 255, 255]))
+    assert myograph.read(tmp_path / "a.pairs", plugins=[guide]).data.tolist() == [[1, -1]]
+
+    frames = b"".join(bytes([0xAA, 0x55, n, 7, 1, n ^ 7 ^ 1]) for n in range(20))
+    decoded = myograph.Plugins([guide]).get("protocols", "mine")().decode(b"noise" + frames)
+    assert [263] in list(decoded)
+
+    settings = ["network={type: softmax, epochs: 3}"]
+    train("gestures", "simulated:1-2", tmp_path / "m", settings=settings, plugin=[guide])
+    decisions = myograph.load("gestures", model=tmp_path / "m", plugins=[guide]).collect("classes")["classes"]
+    assert len({event.label for event in decisions.events}) > 3
