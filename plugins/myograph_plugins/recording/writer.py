@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import errno
 import functools
 import importlib.metadata
 import math
@@ -13,7 +12,6 @@ import platform
 import secrets
 import threading
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import msgpack
@@ -22,6 +20,7 @@ from numpy.typing import ArrayLike
 
 import myograph
 from myograph import wire
+from myograph_plugins.recording._disk import DurableFile
 from myograph_plugins.recording._frames import CHANGES, DESCRIPTION, MAX_PAYLOAD, framed
 from myograph_plugins.recording._tracks import Tracks
 
@@ -79,21 +78,19 @@ class Writer:
         self._changes = _Track(CHANGES)
         self._recording = secrets.randbits(32)
         self._frames = 0
-        self._unsynced = False
-        self._failure: str | None = None
         self._lock = threading.Lock()
         self._closing = threading.Event()
-        self._file = _create(Path(file)) if isinstance(file, str | os.PathLike) else file
-        self._path = Path(str(self._file.name))
+        self._disk = DurableFile(file)
+        self._path = self._disk.path
         try:
-            if os.fstat(self._file.fileno()).st_size:
+            if os.fstat(self._disk.file.fileno()).st_size:
                 self._resume()
             self._describe()
-            self._sync()
+            self._disk.sync()
         except BaseException:
-            self._file.close()
+            self._disk.file.close()
             raise
-        _sync_folder(self._path.parent)
+        self._disk.sync_folder()
         self._flusher = threading.Thread(target=self._keep_flushing, name="myograph-record", daemon=True)
         self._flusher.start()
 
@@ -134,10 +131,10 @@ class Writer:
                 return
             self._closing.set()
         self._flusher.join()
-        with self._file:
+        with self._disk.file:
             self._store_all()
             self._describe(closed=True)
-            self._sync()
+            self._disk.sync()
 
     def __enter__(self) -> Writer:
         return self
@@ -219,23 +216,7 @@ class Writer:
         self._append(DESCRIPTION, wire.pack(self._about | state))
 
     def _append(self, track: int, content: bytes) -> None:
-        if self._failure:
-            raise myograph.MyographError(self._failure)
-        rest = memoryview(framed(track, self._recording, content))
-        try:
-            while rest:
-                rest = rest[os.write(self._file.fileno(), rest) :]
-        except OSError as error:
-            raise self._failed(error) from error
-        self._unsynced = True
-
-    def _sync(self) -> None:
-        self._unsynced = False
-        try:
-            os.fsync(self._file.fileno())
-        except OSError as error:
-            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # a pipe or a device has nothing to sync
-                raise self._failed(error) from error
+        self._disk.append(framed(track, self._recording, content))
 
     def _keep_flushing(self) -> None:
         # A failure is kept, and raised by the next call from the owner.
@@ -243,21 +224,12 @@ class Writer:
             while not self._closing.wait(_FLUSH_SECONDS):
                 with self._lock:
                     self._store_all()
-                if self._unsynced:
-                    self._sync()
-
-    def _failed(self, error: OSError) -> myograph.MyographError:
-        with contextlib.suppress(OSError):
-            os.fsync(self._file.fileno())
-        self._failure = (
-            f"{self._path}: the recording cannot go on: {error.strerror}. What was written until now can be read; "
-            "free some space or choose another disk"
-        )
-        return myograph.MyographError(self._failure)
+                if self._disk.unsynced:
+                    self._disk.sync()
 
     def _require_open(self) -> None:
-        if self._failure or self._closing.is_set():
-            raise myograph.MyographError(self._failure or f"{self._path}: the recording is closed")
+        if self._disk.failure or self._closing.is_set():
+            raise myograph.MyographError(self._disk.failure or f"{self._path}: the recording is closed")
 
     def _resume(self) -> None:
         """Carry on in a file that holds the same streams, as a sink does when it is restarted."""
@@ -278,7 +250,7 @@ class Writer:
                         track.reached, track.label = item[-1].time, item[-1].label
         for track in tracks.values():
             track.stored = (track.reached, track.label)
-        self._file.seek(0, os.SEEK_END)
+        self._disk.file.seek(0, os.SEEK_END)
 
 
 def check_streams(streams: Mapping[str, myograph.Signal | myograph.Events]) -> None:
@@ -315,26 +287,3 @@ def _versions() -> dict[str, str]:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
             versions[package] = importlib.metadata.version(package)
     return versions
-
-
-def _create(path: Path) -> BinaryIO:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        return path.open("xb")
-    except OSError as error:
-        cause = (
-            "this exists already; choose another name"
-            if path.exists()
-            else f"cannot be written: {error.strerror}"
-        )
-        raise myograph.InputError(f"{path}: {cause}") from error
-
-
-def _sync_folder(folder: Path) -> None:
-    """A new file's name survives a power cut only once its folder is synced. Not every system allows that."""
-    with contextlib.suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
