@@ -45,26 +45,28 @@ def mvc_values(amplitude: ArrayLike, rate: float, window: str | Length = "500ms"
 class Mvc(myograph.Transform):
     """Express an envelope or RMS in percent of a maximal voluntary contraction: ``100 * x / value``, in %MVC.
 
-    Give the ``values``, or a ``reference``: the file that a `csv` node wrote when the MVC trial went through the
-    same filters and the same envelope or RMS. Each channel's value is then its highest mean over ``window``.
+    Give the ``values``, or a ``calibration``: the file that a `csv` node wrote when the MVC trial went through
+    the same filters and the same envelope or RMS. Each channel's value is then its highest mean over ``window``.
     Results above 100 are kept. NaN and gaps pass.
     """
 
     class Params(myograph.Params):
         values: PerChannel | None = None
         """The amplitude at MVC, in the input's unit: one for all, a list, or {channel: number}."""
-        reference: myograph.InputPath | None = None
+        calibration: myograph.InputPath | None = None
         """A CSV file of the MVC trial's amplitude, with a time column and this input's column names."""
         window: Length = Length("500ms")
-        """For how long the maximum in the reference must be held."""
+        """For how long the maximum in the calibration must be held."""
 
     examples = [{"values": [0.8, 1.2, 0.5]}, {"values": {"ch1": 0.8, "ch2": 1.2, "ch3": 0.5}}]
     keeps_timing = True
 
     def setup(self, signal: Signal) -> Signal:
-        given, path = self.params.values, self.params.reference
+        given, path = self.params.values, self.params.calibration
         if (given is None) == (path is None):
-            raise ParamError("values", "give either values (the amplitudes at MVC) or reference (a CSV file)")
+            raise ParamError(
+                "values", "give either values (the amplitudes at MVC) or calibration (a CSV file)"
+            )
         if path is None:
             values = spread(signal, "values", given)
             if values.min() <= 0:
@@ -74,7 +76,7 @@ class Mvc(myograph.Transform):
                 trial, rate = _read_trial(path, signal.columns)
                 values = mvc_values(trial, rate, self.params.window).reshape(signal.shape)
             except (InputError, csv.Error) as error:
-                raise ParamError("reference", f"{path}: {error}") from error
+                raise ParamError("calibration", f"{path}: {error}") from error
         self._factor = 100 / values
         return signal.replace(units="%MVC")
 

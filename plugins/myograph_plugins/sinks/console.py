@@ -24,12 +24,12 @@ class Console(myograph.Sink):
     class Params(myograph.Params):
         every: myograph.Length = myograph.Length("500ms")
         """How much signal lies between the samples that are shown."""
-        changes: bool = False
+        only_changes: bool = False
         """Show an event only if its label differs from the one before on its channel."""
 
     inputs = {"streams": myograph.Port(None, many=True)}
     aligned = False
-    examples = [{}, {"every": "1s", "changes": True}]
+    examples = [{}, {"every": "1s", "only_changes": True}]
 
     def setup(self, streams: dict[str, myograph.Signal | myograph.Events]) -> None:
         self._streams = streams
@@ -59,7 +59,7 @@ class Console(myograph.Sink):
 
     def _events(self, batch: myograph.EventBatch, name: str) -> Iterator[tuple[float, str]]:
         for event in batch:
-            if self.params.changes:
+            if self.params.only_changes:
                 if self._labels.get((name, event.channel)) == event.label:
                     continue
                 self._labels[name, event.channel] = event.label

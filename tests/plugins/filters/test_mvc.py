@@ -39,7 +39,7 @@ def test_half_the_maximum_is_fifty_percent(values):
     assert result.signal.units == ("%MVC", "%MVC")
 
 
-def test_reference_written_by_the_csv_sink_is_matched_by_name(tmp_path):
+def test_calibration_written_by_the_csv_sink_is_matched_by_name(tmp_path):
     class Trial(myograph.Source):
         def setup(self):
             return myograph.Signal(100, ["-a", "Bücken, links"])
@@ -54,14 +54,14 @@ def test_reference_written_by_the_csv_sink_is_matched_by_name(tmp_path):
     graph.add("table", "csv", graph.add("trial", Trial), path=tmp_path / "mvc.csv")
     graph.run()
     names = ["Bücken, links", "-a"]
-    result = myograph.apply("mvc", HALF[:, ::-1], rate=100, names=names, reference=tmp_path / "mvc.csv")
+    result = myograph.apply("mvc", HALF[:, ::-1], rate=100, names=names, calibration=tmp_path / "mvc.csv")
     np.testing.assert_allclose(result.data, 50)
 
 
-def test_reference_saved_again_by_a_spreadsheet_reads_right(tmp_path):
+def test_calibration_saved_again_by_a_spreadsheet_reads_right(tmp_path):
     path = tmp_path / "mvc.csv"
     path.write_text("time;ch1;ch2\r\n0;2;0,5\r\n0,5;1;\r\n;;\r\n", encoding="utf-16")
-    np.testing.assert_allclose(myograph.apply("mvc", HALF, rate=100, reference=path).data, 50)
+    np.testing.assert_allclose(myograph.apply("mvc", HALF, rate=100, calibration=path).data, 50)
 
 
 @pytest.mark.parametrize(
@@ -73,10 +73,10 @@ def test_reference_saved_again_by_a_spreadsheet_reads_right(tmp_path):
         ("time,ch1,ch2\n0,1,1\n1,x,1\n", "line 3 lacks a number"),
     ],
 )
-def test_faulty_reference_is_reported(tmp_path, text, message):
+def test_faulty_calibration_is_reported(tmp_path, text, message):
     (tmp_path / "mvc.csv").write_text(text)
     with pytest.raises(myograph.GraphError, match=message):
-        myograph.apply("mvc", HALF, rate=100, reference=tmp_path / "mvc.csv")
+        myograph.apply("mvc", HALF, rate=100, calibration=tmp_path / "mvc.csv")
 
 
 @pytest.mark.parametrize(

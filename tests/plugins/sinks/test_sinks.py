@@ -204,7 +204,7 @@ def test_console_thins_a_signal_by_its_own_time(capsys, size):
 
 def test_console_shows_changes_of_label_per_channel(capsys):
     events = [Event(i, label, channel=channel) for i, (channel, label) in enumerate(["ax", "by", "ax", "bx"])]
-    run("console", {"state": (Events(channels=("a", "b")), events)}, changes=True)
+    run("console", {"state": (Events(channels=("a", "b")), events)}, only_changes=True)
     assert [line.split("state  ")[1] for line in capsys.readouterr().out.splitlines()] == [
         "a: x",
         "b: y",
