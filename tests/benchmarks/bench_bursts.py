@@ -1,9 +1,7 @@
 """Bursts of simulated clonus at 10 dB, against NeuroKit2's emg_activation on the same filtered signals"""
 
-import importlib.util
-import warnings
-
 import numpy as np
+from peers import contender
 from timing import Figure
 
 import myograph
@@ -36,22 +34,6 @@ def score(detect, cases):
     return 2 * len(errors) / total, 1000 * float(np.median(errors)) if errors else float("nan")
 
 
-def neurokit(samples, cutoff=None, share=None):
-    """With its defaults, or with a quicker envelope and a threshold between that envelope's extremes."""
-    import neurokit2
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        if cutoff is None:
-            amplitude, settings = neurokit2.emg_amplitude(samples), {}
-        else:
-            amplitude = neurokit2.signal_filter(np.abs(samples), sampling_rate=RATE, highcut=cutoff, order=2)
-            low, high = np.percentile(amplitude, [10, 90])
-            settings = {"threshold": low + share * (high - low), "duration_min": round(0.015 * RATE)}
-        _, found = neurokit2.emg_activation(emg_amplitude=amplitude, sampling_rate=RATE, **settings)
-    return np.asarray(found["EMG_Onsets"]) / RATE
-
-
 def measure():
     cases = [clonus(person) for person in REPORTED]
     count = f"{sum(len(truth) for _, truth in cases):,} simulated bursts"
@@ -59,9 +41,14 @@ def measure():
         f1, error = score(lambda x, method=method: find_bursts(x, RATE, method=method).onset, cases)
         yield Figure(f"{name}, F1", 100 * f1, "%", at_least=98, detail=count)
         yield Figure(f"{name}, median onset error", error, "ms", at_most=10)
-    if not importlib.util.find_spec("neurokit2"):
-        print("NeuroKit2 is left out; to compare with it, pip install neurokit2")
-        return
+    with contender("neurokit2") as ask:
+        yield from beside_neurokit(ask, cases)
+
+
+def beside_neurokit(ask, cases):
+    def neurokit(samples, cutoff=None, share=None):
+        return ask("onsets", samples=samples.tolist(), rate=RATE, cutoff=cutoff, share=share)
+
     tuning = [clonus(person) for person in TUNING]
     grid = [(cutoff, share) for cutoff in (8, 12, 16, 24) for share in (0.1, 0.15, 0.2, 0.3, 0.4)]
     best = max(grid, key=lambda settings: score(lambda x: neurokit(x, *settings), tuning)[0])
