@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import itertools
-import pkgutil
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
 import myograph
-from myograph_plugins.files import myograph_readers
 from myograph_plugins.files._columns import Timing, any_rises, assign_columns
 from myograph_plugins.files._doubts import Doubts
 from myograph_plugins.files._layout import Layout, find_layout
@@ -38,8 +34,6 @@ class TextReader(Reader):
     """A table with a row for each sample. Its layout is worked out from the first lines."""
 
     fallback = True
-    _content: bytes | None = None
-    """UTF-8 text to read in place of the file."""
 
     @classmethod
     def recognises(cls, path: Path, head: bytes) -> bool:
@@ -106,19 +100,14 @@ class TextReader(Reader):
                 line += count_lines(text)
 
     def _open(self) -> TextIO:
-        if self._content is None:
-            return open_text(self.path, self.encoding)
-        return io.TextIOWrapper(io.BytesIO(self._content), "utf-8")
-
-    def _size(self) -> int:
-        return self.path.stat().st_size if self._content is None else len(self._content)
+        return open_text(self.path, self.encoding)
 
     def _head(self) -> tuple[list[str], float]:
         """The first lines, and the share of the file that they make up."""
         with self._open() as file:
             head = read_lines(file, _HEAD, self.path, 1)
         self._read_as = file.encoding
-        share = max(1, len(head.encode(file.encoding, "replace"))) / max(1, self._size())
+        share = max(1, len(head.encode(file.encoding, "replace"))) / max(1, self.path.stat().st_size)
         return head.lstrip("\ufeff").rstrip("\x1a").split("\n"), share
 
     def _report_guessed_names(self, names: Iterable[str]) -> None:
@@ -183,24 +172,6 @@ class TextReader(Reader):
 def _first_rows(lines: list[str], layout: Layout, count: int) -> list[list[str]]:
     text = "\n".join(lines[layout.skip : layout.skip + 4 * count])
     return [cells for _, cells in itertools.islice(sample_lines(text, layout.separator), count)]
-
-
-def reader_of_rows(owner: Reader, rows: Iterable[Sequence[str]]) -> Reader:
-    """A reader for rows of cells that ``owner`` took from its file, such as a sheet. They are held in memory.
-
-    Messages name the owner's file, with rows counted from 1 as its lines.
-    """
-    text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
-        [" ".join(cell.splitlines()) for cell in row] for row in rows
-    )
-    content = text.getvalue().encode(errors="replace")
-    head = content[:8192].decode(errors="replace")
-    kinds = (pkgutil.resolve_name(target) for target in myograph_readers().values() if ".dialects." in target)
-    kind: type[TextReader] = next((kind for kind in kinds if kind.matches(head)), TextReader)
-    reader = kind(owner.path, owner.warn, owner.rate, owner.label_column, resample=owner.resample)
-    reader._content = content
-    return reader
 
 
 class _Follower:

@@ -10,8 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import myograph
 from myograph import Event
-from myograph_plugins.files.reader import Reader, find_reader
-from myograph_plugins.files.text import reader_of_rows
+from myograph_plugins.files.reader import find_reader
 
 VALUES = np.random.default_rng(0).normal(0, 50, (600, 16)).round(3)
 KEPT = np.r_[0:20, 23:60]
@@ -167,15 +166,6 @@ def test_an_export_reads_the_same_after_a_spreadsheet_saved_it(read, export, sep
     width = max(map(len, rows))
     csv.writer(text, delimiter=separator).writerows(row + [""] * (width - len(row)) for row in rows)
     assert_reads_as(export, read(text.getvalue()))
-
-
-@pytest.mark.parametrize("export", TABLES)
-def test_rows_from_another_format_find_their_dialect(tmp_path, export):
-    (tmp_path / "book.xlsx").touch()
-    reader = reader_of_rows(Reader(tmp_path / "book.xlsx", lambda message: None), cells(export))
-    name, stream = next(iter(reader.streams().items()))
-    assert stream.signal == EXPORTS[export][0]
-    assert sum(len(block.data) for block in reader.blocks(name)) == len(EXPORTS[export][1])
 
 
 @pytest.mark.parametrize(
