@@ -34,7 +34,7 @@ _NO_STORE = _store(0, 0)
 
 
 def higuchi_dimension(windows: ArrayLike, kmax: int = 10) -> FloatArray:
-    """Turn ``(window, time, channel)`` into dimensions, ``(window, channel)``, as defined in `Higuchi`.
+    """Turn ``(window, time, channel)`` into dimensions, ``(window, channel)``, as the `higuchi` node does.
 
     A 1-D array is a single window, and gives one number.
     """

@@ -130,7 +130,7 @@ def spectral_features(
     segment: int | None = None,
     log: bool = False,
 ) -> FloatArray:
-    """Turn ``(window, time, channel)`` into ``(window, channel, feature)``, as defined in `SpectralFeatures`.
+    """Turn ``(window, time, channel)`` into ``(window, channel, feature)``, as the `spectral_features` node does.
 
     ``segment`` is in samples. A 1-D array is a single window, and gives one value per feature.
     """

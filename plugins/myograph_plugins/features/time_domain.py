@@ -66,7 +66,7 @@ def time_features(
     ar_order: int = 4,
     log: bool = False,
 ) -> FloatArray:
-    """Turn ``(window, time, channel)`` into ``(window, channel, feature)``, as defined in `TimeFeatures`.
+    """Turn ``(window, time, channel)`` into ``(window, channel, feature)``, as the `time_features` node does.
 
     A 1-D array is a single window, and gives one value per feature.
     """

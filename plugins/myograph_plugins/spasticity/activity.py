@@ -46,7 +46,7 @@ def activity_factor(
     threshold: float = 2.0,
     calibration: ArrayLike | None = None,
 ) -> FloatArray:
-    """The factor of `Activity` for filtered ``(time, channel)`` samples; ``calibration`` is filtered alike."""
+    """The factor of node `activity` for filtered ``(time, channel)`` samples; ``calibration`` is filtered alike."""
     data = as_channels(samples)
     rectifier = Rectifier(rate, data.shape[1])
     if calibration is not None:

@@ -122,7 +122,7 @@ def find_bursts(
     calibration: ArrayLike | None = None,
     **params: Any,
 ) -> FoundBursts:
-    """What `Bursts` or `TeagerBursts` finds in filtered ``(time, channel)`` samples, with their ``params``.
+    """What `bursts` or `teager_bursts` finds in filtered ``(time, channel)`` samples, with their ``params``.
 
     ``calibration`` holds samples of rest, filtered alike. Channels count from 0.
     """

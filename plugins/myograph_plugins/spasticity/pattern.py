@@ -72,7 +72,7 @@ def _rhythm(envelope: FloatArray, rate: float) -> FloatArray:
 
 
 def burst_pattern(trace: ArrayLike, rate: float) -> dict[str, FloatArray]:
-    """Each feature of `BurstPattern` per channel, for one window of the trace that `find_bursts` gives."""
+    """Each feature of node `burst_pattern` per channel, for one window of the trace that `find_bursts` gives."""
     data = np.asarray(trace, np.float64)
     if data.ndim != 3 or data.shape[2] != 2:
         raise myograph.InputError(f"a trace is shaped (time, channel, 2), not {data.shape}; see find_bursts")

@@ -61,7 +61,7 @@ def active_spectrum(
     high: float = 300.0,
     bands: int = 9,
 ) -> FloatArray:
-    """The ``(channel, band)`` shares of `ActiveSpectrum`, for one window of ``(time, channel)`` samples."""
+    """The ``(channel, band)`` shares of node `active_spectrum`, for one window of ``(time, channel)`` samples."""
     data, factor = as_channels(samples), as_channels(activity)
     if data.shape != factor.shape or not len(data):
         raise myograph.InputError(

@@ -53,7 +53,7 @@ class _Trend(_Mean):
 def adaptive_mean(
     samples: ArrayLike, c: float | str, *, rate: float | None = None, start: float | None = None
 ) -> FloatArray:
-    """`AdaptiveMean` along the first axis. A time constant such as ``"1s"`` needs ``rate``."""
+    """The `adaptive_mean` node's work along the first axis. A time constant such as ``"1s"`` needs ``rate``."""
     data = as_samples(samples)
     return _Mean(weight(c, rate), data.shape[1:], start)(data)
 
@@ -61,7 +61,7 @@ def adaptive_mean(
 def adaptive_moment(
     samples: ArrayLike, c: float | str, *, rate: float | None = None, start: float = 0.0
 ) -> FloatArray:
-    """`AdaptiveMoment` along the first axis. A time constant such as ``"1s"`` needs ``rate``."""
+    """The `adaptive_moment` node's work along the first axis. A time constant such as ``"1s"`` needs ``rate``."""
     data = as_samples(samples)
     return _Moment(weight(c, rate), data.shape[1:], start)(data)
 
@@ -69,7 +69,7 @@ def adaptive_moment(
 def adaptive_trend(
     samples: ArrayLike, c: float | str, *, rate: float | None = None, start: float | None = None
 ) -> FloatArray:
-    """`AdaptiveTrend` along the first axis. A time constant such as ``"1s"`` needs ``rate``."""
+    """The `adaptive_trend` node's work along the first axis. A time constant such as ``"1s"`` needs ``rate``."""
     data = as_samples(samples)
     return _Trend(weight(c, rate), data.shape[1:], start)(data)
 

@@ -117,7 +117,7 @@ def band_power(
     high: float | None = None,
     edge: float = 0.95,
 ) -> FloatArray:
-    """Turn power per bin, ``(..., frequency)``, into ``(..., feature)``, as defined in `BandPower`."""
+    """Turn power per bin, ``(..., frequency)``, into ``(..., feature)``, as the `band_power` node does."""
     power, at = as_samples(spectrum), as_samples(frequencies)
     if power.shape[-1] != len(at):
         raise InputError(f"the spectrum's last axis has {power.shape[-1]} bins, for {len(at)} frequencies")

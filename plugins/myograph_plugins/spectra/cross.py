@@ -47,7 +47,7 @@ def cross_spectrum(
     taper: str | bool = "bartlett",
     rate: float | None = None,
 ) -> NDArray[np.complex128]:
-    """The complex `CrossSpectrum` of two arrays of one shape. The rest is as for `recursive_spectrum`."""
+    """The complex cross-spectrum of two arrays of one shape. The rest is as for `recursive_spectrum`."""
     parts = _of_arrays(x, y, depth, weight(c, rate), hop, taper, damped=False)
     return np.asarray(parts[2] + 1j * parts[3])
 
@@ -55,7 +55,7 @@ def cross_spectrum(
 def coherence(
     x: ArrayLike, y: ArrayLike, depth: int, c: float | str, *, hop: int = 1, rate: float | None = None
 ) -> FloatArray:
-    """The `Coherence` of two arrays of one shape. The rest is as for `recursive_spectrum`."""
+    """The coherence of two arrays of one shape. The rest is as for `recursive_spectrum`."""
     return _squared_coherence(_of_arrays(x, y, depth, weight(c, rate), hop, "bartlett", damped=True))
 
 

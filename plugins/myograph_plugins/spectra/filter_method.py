@@ -92,7 +92,7 @@ def filter_parts(
     design: Literal["mean", "trend"] | Design = "butter",
     order: int = 4,
 ) -> FloatArray:
-    """Split ``(time, ...)`` into ``(time, ..., part)``, as defined in `FilterPower`."""
+    """Split ``(time, ...)`` into ``(time, ..., part)``, as the `filter_power` node does."""
     data = as_samples(samples)
     require_rate(rate)
     _check(cutoffs, rate)

@@ -21,7 +21,7 @@ def recursive_spectrum(
     taper: str | bool = "bartlett",
     rate: float | None = None,
 ) -> FloatArray:
-    """Turn ``(time, ...)`` into ``(time, ..., frequency)``, as defined in `RecursiveSpectrum`.
+    """Turn ``(time, ...)`` into ``(time, ..., frequency)``, as the `recursive_spectrum` node does.
 
     ``hop`` is in samples, and row i is the spectrum at sample ``(i + 1) * hop - 1``. The bins lie at
     ``numpy.fft.rfftfreq(depth, 1 / rate)``. Only a time constant such as ``c="1s"`` needs ``rate``.

@@ -37,7 +37,7 @@ class _Switch:
 def threshold(
     samples: ArrayLike, upper: float, lower: float | None = None, *, duration: int = 1
 ) -> NDArray[np.bool_]:
-    """Whether `Threshold` is on at each value of ``(time, ...)``. ``duration`` is in samples."""
+    """Whether node `threshold` is on at each value of ``(time, ...)``. ``duration`` is in samples."""
     data = as_samples(samples)
     if duration < 1:
         raise ParamError("duration", f"duration is {duration}; give 1 sample or more")

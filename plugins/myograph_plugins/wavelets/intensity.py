@@ -23,7 +23,7 @@ _MAX_VALUES = 2**26
 
 
 def wavelet_intensity(samples: ArrayLike, rate: float, scale: float = 0.3, count: int = 11) -> FloatArray:
-    """The intensity of ``(time, channel)`` samples, as ``(time, channel, wavelet)``; see `WaveletIntensity`."""
+    """The intensity of ``(time, channel)`` samples, as ``(time, channel, wavelet)``; see node `wavelet_intensity`."""
     return myograph.apply(WaveletIntensity, samples, rate=rate, scale=scale, count=count).data
 
 
