@@ -1,0 +1,273 @@
+"""Pins what docs/api.md promises. ``python tests/test_surface.py`` rewrites surface.txt."""
+
+import ast
+import dataclasses
+import functools
+import importlib.util
+import inspect
+import re
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path, PurePath
+
+import pydantic
+import pytest
+import typer
+from parts import need
+
+import myograph
+from myograph import _hooks
+from myograph._cli.main import build_app
+
+ROOT = Path(__file__).parent.parent
+PINNED = ROOT / "tests/surface.txt"
+CORE = ["myograph", "myograph.commands", "myograph.testing", "myograph.wire"]
+MADE_BY_MYOGRAPH = {"BackgroundRun", "Context", "GraphError", "Result", "Run", "RunError", "Summary"}
+PROTOCOL_METHODS = {
+    "__call__",
+    "__len__",
+    "__iter__",
+    "__getitem__",
+    "__contains__",
+    "__enter__",
+    "__aiter__",
+}
+
+
+@functools.cache
+def modules():
+    """The syntax tree of each module of the plugins and devices, by name."""
+    return {
+        ".".join(path.relative_to(ROOT / top).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+            path.read_bytes()
+        )
+        for top in ("plugins", "devices")
+        for path in (ROOT / top).glob("myograph_*/**/*.py")
+    }
+
+
+def public_modules():
+    def has_all(tree):
+        return any(
+            isinstance(line, ast.Assign) and ast.unparse(line.targets[0]) == "__all__" for line in tree.body
+        )
+
+    need(importlib.util.find_spec("uvicorn") is not None, "the view extra")
+    return CORE + sorted(name for name, tree in modules().items() if has_all(tree))
+
+
+def shown(value):
+    """A value as text that holds no address and no library's own repr."""
+    if isinstance(value, pydantic.BaseModel):
+        value = value.model_dump()
+    if isinstance(value, myograph.Port):
+        return (
+            (value.kind.__name__ if value.kind else "any")
+            + " optional" * value.optional
+            + " many" * value.many
+        )
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}: {shown(inner)}" for key, inner in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(shown, value)) + "]"
+    if inspect.isclass(value):
+        return value.__name__
+    if isinstance(value, PurePath):
+        value = value.as_posix()
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return repr(value) if isinstance(value, str | bytes | int | float | myograph.Length | None) else "..."
+
+
+def call_lines(name, function):
+    """A line per parameter, so that a new optional one is an addition. The required ones share a line."""
+    required = []
+    parameters = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
+    for position, each in enumerate(parameters, 1):
+        label = {each.VAR_POSITIONAL: "*", each.VAR_KEYWORD: "**"}.get(each.kind, "") + each.name
+        place = "keyword" if each.kind is each.KEYWORD_ONLY else f"position {position}"
+        if each.default is each.empty:
+            required.append(label + {each.KEYWORD_ONLY: "=", each.POSITIONAL_ONLY: "/"}.get(each.kind, ""))
+        else:
+            yield f"{name}(...) {label} = {shown(each.default)}, {place}"
+    yield f"{name}({', '.join(required)})" + " async" * inspect.iscoroutinefunction(function)
+
+
+def attributes(cls):
+    """The names that a class declares, or that its constructor sets."""
+    names = {*vars(cls), *inspect.get_annotations(cls)}
+    constructor = vars(cls).get("__init__")
+    if constructor and Path(constructor.__code__.co_filename).is_file():
+        for node in ast.walk(ast.parse(textwrap.dedent(inspect.getsource(constructor)))):
+            if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "self":
+                names.add(node.attr)
+    return {name for name in names if not name.startswith("_") or name in PROTOCOL_METHODS}
+
+
+def class_lines(name, cls):
+    bases = [base.__name__ for base in cls.__bases__ if base is not object and base.__name__ != "Generic"]
+    yield f"{name} class" + f" of {', '.join(bases)}" * bool(bases)
+    if issubclass(cls, pydantic.BaseModel):
+        yield from param_lines(name, cls)
+        return
+    if issubclass(cls, tuple):
+        yield from call_lines(name, cls)
+    elif "__init__" in vars(cls) and cls.__name__ not in MADE_BY_MYOGRAPH:
+        yield from call_lines(name, cls.__init__)
+    is_record = dataclasses.is_dataclass(cls)
+    fields = {field.name for field in dataclasses.fields(cls)} if is_record else getattr(cls, "_fields", ())
+    for member in attributes(cls):
+        value = vars(cls).get(member)
+        if (
+            member in fields
+            or member not in vars(cls)
+            or inspect.isdatadescriptor(value)
+            or isinstance(value, functools.cached_property)
+        ):
+            yield f"{name}.{member}"
+        elif callable(getattr(cls, member)):
+            yield from python_lines(f"{name}.{member}", getattr(cls, member))
+        else:
+            yield f"{name}.{member} = {shown(value)}"
+
+
+def python_lines(name, value):
+    if inspect.isclass(value) and value.__module__.startswith("myograph"):
+        yield from class_lines(name, value)
+    elif inspect.isfunction(value) or inspect.ismethod(value):
+        yield from call_lines(name, value)
+    else:
+        yield name
+
+
+def choices(schema):
+    """The words that a parameter may be, however pydantic nests them."""
+    yield from schema.get("enum", [schema["const"]] if "const" in schema else [])
+    for inner in [*schema.get("anyOf", ()), *schema.get("allOf", ()), schema.get("items")]:
+        if isinstance(inner, dict):
+            yield from choices(inner)
+
+
+def param_lines(name, params):
+    schema = params.model_json_schema()
+    for param, field in params.model_fields.items():
+        key = field.alias or param
+        default = (
+            "required" if field.is_required() else f"= {shown(field.get_default(call_default_factory=True))}"
+        )
+        yield f"{name} param {key} {default}"
+        for choice in choices(schema["properties"].get(key, {})):
+            yield f"{name} param {key} may be {shown(choice)}"
+
+
+def node_lines(name, node):
+    kind = next(
+        base for base in (myograph.Source, myograph.Transform, myograph.Sink) if issubclass(node, base)
+    )
+    yield f"{name} is a {kind.__name__.lower()}"
+    for position, (port, rule) in enumerate(node.inputs.items(), 1):
+        yield f"{name} input {position} {port}: {shown(rule)}"
+    yield from (f"{name} param {param} is tunable" for param in getattr(node, "tunable", ()))
+    yield from param_lines(name, node.Params)
+
+
+def command_lines(name, command):
+    yield name
+    arguments = [each for each in command.params if each.param_type_name == "argument"]
+    for each in command.params:
+        # Click's versions differ in how they say that there is no default.
+        default = shown(each.default) if isinstance(each.default, str | int | float | PurePath) else None
+        traits = " required" * each.required + " repeats" * (each.multiple or each.nargs == -1)
+        traits += " flag" * getattr(each, "is_flag", False) + f" = {default}" * (
+            default not in (None, "False")
+        )
+        if each in arguments:
+            yield f"{name} argument {arguments.index(each) + 1} {each.name}{traits}"
+        else:
+            yield from (f"{name} {flag}{traits}" for flag in [*each.opts, *each.secondary_opts])
+    for word, inner in getattr(command, "commands", {}).items():
+        yield from command_lines(f"{name} {word}", inner)
+
+
+def surface():
+    for module in map(importlib.import_module, public_modules()):
+        for name in module.__all__:
+            yield from python_lines(f"python {module.__name__}.{name}", getattr(module, name))
+    yield from (f"hook {name}" for name in vars(_hooks) if name.startswith("myograph_"))
+    plugins = myograph.Plugins()
+    for name in plugins.names("nodes"):
+        yield from node_lines(f"node {name}", plugins.get("nodes", name))
+    for kind in ("reader", "protocol", "backend", "network", "view"):
+        for name in plugins.names(f"{kind}s"):
+            offered = plugins.get(f"{kind}s", name)
+            yield f"{kind} {name}"
+            yield from (f"{kind} {name} suffix {suffix}" for suffix in getattr(offered, "suffixes", ()))
+            yield from (f"{kind} {name} option {key}" for key in getattr(offered, "option_keys", ()))
+            if hasattr(offered, "Params"):
+                yield from param_lines(f"{kind} {name}", offered.Params)
+    for name in plugins.names("graphs"):
+        graph = myograph.load(name)
+        yield from (f"graph {name} var {var} = {shown(value)}" for var, value in graph.vars.items())
+        yield from (f"graph {name} node {node}" for node in graph.nodes)
+    yield from command_lines("command myograph", typer.main.get_command(build_app()))
+
+
+@pytest.fixture(scope="module")
+def pinned():
+    return set(PINNED.read_text(encoding="utf-8").splitlines())
+
+
+@pytest.fixture(scope="module")
+def present():
+    return set(surface())
+
+
+def test_nothing_public_is_removed_or_changed(pinned, present):
+    if gone := sorted(pinned - present):
+        pytest.fail(
+            "\n".join(["This breaks users' code, graphs or scripts. Bring back:", *gone]), pytrace=False
+        )
+
+
+def test_nothing_becomes_public_by_accident(pinned, present):
+    if new := sorted(present - pinned):
+        advice = "These would be public for good. If you mean that, run `python tests/test_surface.py`:"
+        pytest.fail("\n".join([advice, *new]), pytrace=False)
+
+
+def test_manual_lists_exactly_the_public_modules_and_their_names():
+    rows = re.findall(
+        r"^\| `(myograph[\w.]*)` \|(.*)", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.M
+    )
+    listed = {}
+    for module, rest in rows:
+        listed.setdefault(module, set()).update(re.findall(r"`(\w+)`", rest.split("|")[0]))
+    assert listed == {name: set(importlib.import_module(name).__all__) for name in public_modules()}
+
+
+def imports(tree):
+    """Each imported name of the plugins and devices, as a list of its parts."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            names = [prefix + alias.name for alias in node.names]
+            yield from (name.split(".") for name in names if name.startswith("myograph_"))
+
+
+def test_no_package_imports_a_private_name_of_its_sibling():
+    assert not [
+        f"{module} imports {'.'.join(parts)}"
+        for module, tree in modules().items()
+        for parts in imports(tree)
+        if parts[:2] != module.split(".")[:2] and any(part.startswith("_") for part in parts)
+    ]
+
+
+def test_what_is_shared_imports_no_plugin():
+    shared = [tree for module, tree in modules().items() if module.startswith("myograph_plugins.shared.")]
+    assert shared
+    assert {parts[1] for tree in shared for parts in imports(tree)} <= {"shared"}
+
+
+if __name__ == "__main__":
+    PINNED.write_text("".join(f"{line}\n" for line in sorted(set(surface()))), encoding="utf-8", newline="\n")
