@@ -8,8 +8,6 @@ import typer
 
 from myograph.commands import GraphArgument, PluginOption, SetOption, parse_vars, tell
 
-__all__: list[str] = []
-
 WorkersOption = Annotated[
     int | None,
     typer.Option(

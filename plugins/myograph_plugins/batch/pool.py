@@ -18,8 +18,6 @@ from myograph import wire
 from myograph_plugins.batch import _cluster
 from myograph_plugins.batch._paths import anchored
 
-__all__: list[str] = []
-
 Load: TypeAlias = Callable[..., myograph.Graph]
 """Takes vars, and gives the pool's graph."""
 

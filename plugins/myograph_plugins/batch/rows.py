@@ -10,8 +10,6 @@ from typing import Any
 import myograph
 from myograph_plugins.files.manifest import Entry
 
-__all__: list[str] = []
-
 
 def vars_of(
     manifest: Path,

@@ -9,8 +9,6 @@ import typer
 import myograph
 from myograph.commands import OverwriteOption, SetOption, parse_vars, progress, tell
 
-__all__: list[str] = []
-
 
 def fingers(
     manifest: Annotated[

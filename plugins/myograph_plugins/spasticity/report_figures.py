@@ -16,8 +16,6 @@ from myograph import FloatArray
 from myograph_plugins.reports.figures import drawing
 from myograph_plugins.spasticity.report_findings import Findings, ratio
 
-__all__: list[str] = []
-
 _STATES = {
     "rest": "#cfe5f3",
     "contraction": "#0072b2",

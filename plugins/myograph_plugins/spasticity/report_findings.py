@@ -12,8 +12,6 @@ from myograph import FloatArray, Signal
 from myograph_plugins.reports.outline import Outline
 from myograph_plugins.spasticity.report_record import Markers, Record, Stretch
 
-__all__: list[str] = []
-
 UNKNOWN = "unknown"
 STATES = ("rest", "contraction", "tremor", "tonic", "clonic")
 LONGEST_BEAT = 1 / 3  # seconds; clonus and tremor are faster than 3 Hz

@@ -13,8 +13,6 @@ from myograph_plugins.spasticity import report_figures as figures
 from myograph_plugins.spasticity.report_figures import clock, short
 from myograph_plugins.spasticity.report_findings import STATES, UNKNOWN, Findings, ratio
 
-__all__: list[str] = []
-
 _MEANINGS = {
     "rest": "the muscle is quiet",
     "contraction": "steady activity, taken as voluntary",

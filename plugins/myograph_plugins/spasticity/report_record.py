@@ -15,8 +15,6 @@ import myograph
 from myograph import Chunk, Event, FloatArray, Signal
 from myograph_plugins.reports.outline import Decimator
 
-__all__: list[str] = []
-
 INSTRUCTIONS = ("relax", "stretch")
 CLOSE_UP = 3.0  # seconds
 _CANDIDATES = 12
