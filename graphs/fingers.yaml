@@ -28,7 +28,10 @@ nodes:
   # Unfiltered, as in the paper. Neither offset nor gain changes the dimension, so raw counts will do.
   higuchi:    {type: higuchi, input: emg, window: "${window}", kmax: 10}
   dimensions: {type: csv, input: higuchi, path: "${output}/dimensions.csv"}
-  report:     {type: fingers_report, input: {dimensions: higuchi, labels: emg.labels}, path: "${output}/report.html"}
+  report:
+    type: fingers_report
+    input: {dimensions: higuchi, labels: emg.labels, signal: emg}
+    path: ${output}/report.html
 
   # The dimension alone is a weak cue, so the classifier also gets each channel's level. These ignore an offset too.
   level:    {type: time_features, input: emg, window: "${window}", log: true, features: [sd, damv]}

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import math
+from collections import deque
+
 import myograph
-from myograph import Chunk, EventBatch, Events, Port, Signal
+from myograph import Chunk, Event, EventBatch, Events, Port, Signal
 from myograph_plugins.fingers.trials import Labeller, Trials
+from myograph_plugins.reports.outline import Decimator
 from myograph_plugins.reports.page import caveats
 
 _MAX_CHANNELS = 32
+_COLUMNS = 1024
 
 
 class FingersReport(myograph.Sink):
@@ -17,17 +22,29 @@ class FingersReport(myograph.Sink):
     spans a change is left out. Without `labels` there is one column. The histograms have five bins from 1 to 2,
     closed above, and the outer ones take what lies beyond. NaN is shown as a dash and not counted, and a gap
     only means fewer trials. The page lists the first 100 trials of up to 24 labels and 32 channels; its
-    histograms count every trial.
+    histograms count every trial. It begins with a plot of `signal`, even if that fills no window.
     """
 
     class Params(myograph.Params):
         path: myograph.OutputPath
         """The HTML file to write."""
 
-    inputs = {"dimensions": Port(Signal), "labels": Port(Events, optional=True)}
+    inputs = {
+        "dimensions": Port(Signal),
+        "labels": Port(Events, optional=True),
+        "signal": Port(Signal, optional=True),
+    }
+    aligned = False  # the signal is drawn at its own rate, and also where it has no dimension
+    follows_time = True
     examples = [{"path": "report.html"}]
 
-    def setup(self, dimensions: Signal, labels: Events | None = None) -> None:
+    def setup(self, dimensions: Signal, labels: Events | None = None, signal: Signal | None = None) -> None:
+        if signal is not None and (signal.axes or len(signal.channels) > _MAX_CHANNELS):
+            raise myograph.ParamError(
+                "input",
+                f"its signal is {signal}; give it the input of higuchi, for up to {_MAX_CHANNELS} channels",
+            )
+        self._signal, self._labelled = signal, labels is not None
         if dimensions.axes or len(dimensions.channels) > _MAX_CHANNELS:
             raise myograph.ParamError(
                 "input",
@@ -41,16 +58,35 @@ class FingersReport(myograph.Sink):
     def open(self) -> None:
         self._file = self.context.create(self.params.path)
         self._trials, self._labeller = Trials(self._channels), Labeller()
+        self._trace = None if self._signal is None else Decimator(self._signal, _COLUMNS)
+        self._waiting: deque[Chunk] = deque()
+        self._labels: list[Event] = []
+        self._labelled_until = -math.inf if self._labelled else math.inf
 
-    def write(self, dimensions: Chunk, labels: EventBatch | None = None) -> None:
-        self._trials.add(dimensions.data, self._labeller(dimensions, labels or ()))
+    def write(self, item: Chunk | EventBatch, name: str) -> None:
+        if isinstance(item, EventBatch):
+            self._labels += item
+            self._labelled_until = item.until
+        elif self._trace and item.signal == self._signal:
+            self._trace.push(item)
+        elif len(item):
+            self._waiting.append(item)
+        self._add_trials(self._labelled_until)
+
+    def _add_trials(self, until: float) -> None:
+        while self._waiting and self._waiting[0].time[-1] < until:
+            dimensions = self._waiting.popleft()
+            self._trials.add(dimensions.data, self._labeller(dimensions, self._labels))
+            self._labels.clear()
 
     def close(self) -> None:
         from myograph_plugins.fingers.report_page import compose
 
         with self._file as file:
+            self._add_trials(math.inf)
             problems = self._trials.problems(self._window)
             for problem in problems:
                 self.context.warn(problem)
             file.truncate(0)  # a restarted node gets its file back with a page in it
-            file.write(compose(self._trials, self._window, self._kmax, self._notes, problems))
+            trace = (self._signal, self._trace.outline()) if self._signal and self._trace else None
+            file.write(compose(self._trials, self._window, self._kmax, self._notes, problems, trace))

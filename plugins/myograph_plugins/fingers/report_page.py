@@ -11,9 +11,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from myograph import Signal
 from myograph_plugins.fingers.memberships import EDGES, fit_memberships, grades
 from myograph_plugins.fingers.trials import FINE_EDGES, MAX_ROWS, Finger, Trials
 from myograph_plugins.reports.figures import COLOURS, drawing
+from myograph_plugins.reports.outline import Outline
 from myograph_plugins.reports.page import Page
 
 __all__: list[str] = []
@@ -23,7 +25,14 @@ _BINS = [f"{low:.1f}{_DASH}{high:.1f}" for low, high in itertools.pairwise(EDGES
 _CENTRES = np.convolve(EDGES, [0.5, 0.5], "valid")
 
 
-def compose(trials: Trials, window: str, kmax: int, notes: Sequence[str], problems: Sequence[str]) -> bytes:
+def compose(
+    trials: Trials,
+    window: str,
+    kmax: int,
+    notes: Sequence[str],
+    problems: Sequence[str],
+    trace: tuple[Signal, Outline] | None = None,
+) -> bytes:
     page, fingers = Page("Higuchi dimension of finger movements", notes), trials.fingers()
     for problem in problems:
         page.warning(f"{problem[:1].upper()}{problem[1:]}.")
@@ -34,6 +43,9 @@ def compose(trials: Trials, window: str, kmax: int, notes: Sequence[str], proble
     page.text(
         f"{text} The dimension D is 1 for a smooth line, 1.5 for Brownian motion and 2 for white noise."
     )
+    if trace and trace[1].seconds.any():
+        caption = "The signal as recorded. A break is lost samples; a flat top is an amplifier at its limit."
+        page.figure(_trace(*trace), caption, "png")
     for channel, name in enumerate(trials.channels if fingers else ()):
         page.heading(f"Channel {name}")
         _trials(page, fingers, channel)
@@ -46,6 +58,19 @@ def compose(trials: Trials, window: str, kmax: int, notes: Sequence[str], proble
         "electromyograms”."
     )
     return page.to_bytes()
+
+
+def _trace(signal: Signal, outline: Outline) -> Figure:
+    # A line through each column's extremes is the signal itself while a column holds one sample.
+    time = outline.edges[:-1].repeat(2)
+    values = np.stack([outline.low, outline.high], axis=1).reshape(len(time), -1).clip(-1e100, 1e100)
+    with drawing(10, 0.7 + 1.2 * len(signal.channels)) as figure:
+        rows = figure.subplots(len(signal.channels), sharex=True, squeeze=False)[:, 0]
+        for axes, name, unit, own in zip(rows, signal.channels, signal.units, values.T, strict=True):
+            axes.plot(time, own, linewidth=0.6)
+            axes.set_ylabel(name[:14] + f"\n({unit[:12]})" * bool(unit))
+        rows[-1].set(xlabel="time (s)", xlim=outline.edges[[0, -1]])
+    return figure
 
 
 def _shown(value: float) -> str:

@@ -16,7 +16,7 @@ MAX_ROWS = 100
 FINE_EDGES = np.linspace(0.5, 2.5, 401)
 TOO_SHORT = (
     "the recording is shorter than one window{}, or has gaps in every one, so there is no dimension; "
-    'record for longer, or shorten the window, as in --set window="500 samples"'
+    'record for longer, or shorten the window, as in --set window="250 samples"'
 )
 _FINGERS = ["thumb", "index", "middle", "ring", "little"]
 

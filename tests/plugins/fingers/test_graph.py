@@ -9,6 +9,7 @@ import pytest
 import myograph
 from myograph_plugins.fingers.command import fingers
 from myograph_plugins.learning.commands import evaluate, train
+from myograph_plugins.reports.page import Page
 
 FINGERS = ["thumb", "index", "middle", "ring", "little"]
 
@@ -109,3 +110,13 @@ def test_manifest_of_one_file_per_trial_gives_one_table(tmp_path, capsys):
     assert [row["label"] for row in rows_of(tmp_path / "dimensions.csv")] == ["ring", "thumb"]
     with pytest.raises(myograph.InputError, match="exists already"):
         fingers(str(manifest), tmp_path, ["rate=500"])
+
+
+def test_log_that_fills_no_window_is_still_plotted(tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr(Page, "figure", lambda page, figure, *_: figures.append(figure))
+    myograph.load("fingers", input=log(tmp_path / "log.txt", counts(400)), rate=500, output=tmp_path).run()
+    (figure,) = figures
+    time, values = figure.axes[0].lines[0].get_data()
+    np.testing.assert_allclose(time[::2], np.arange(400) / 500)
+    np.testing.assert_array_equal(values[::2], counts(400))
