@@ -73,7 +73,8 @@ def compare(
         raise myograph.InputError("--brace is only for the simulated study; remove it")
     else:
         recordings = listed_recordings(Path(manifest), list(template.vars), warn)
-    design, out = design_of(recordings, load, reference, manifest), out.expanduser()
+    with quiet_nodes():
+        design, out = design_of(recordings, load, reference, manifest), out.expanduser()
     inputs = [Path(manifest), *(v for each in recordings for v in each.vars.values() if isinstance(v, Path))]
     for name in ("report.html", *TABLES, *figure_files(design)):
         require_writable(out / name, overwrite, inputs)

@@ -88,7 +88,13 @@ class Study:
         """A pool's workers load the graph themselves, with the ``given`` vars under each recording's own."""
         self._show = show
         self._patterns = self._all_patterns(pool, given or {})
-        self.subjects = [self._subject(name) for name in self.design.subjects]
+        self._places: dict[str, list[str]] = {}
+        try:
+            self.subjects = [self._subject(name) for name in self.design.subjects]
+        finally:
+            for warning, places in self._places.items():
+                everywhere = len(places) == len(self.design.recordings)
+                self._warn(f"{'every recording' if everywhere else _listed(places)}: {warning}")
         if not any(summary.days for subject in self.subjects for summary in subject.summaries):
             raise myograph.InputError(
                 f"no day has {_FEWEST} usable steps in each condition, so nothing can be compared. "
@@ -185,12 +191,18 @@ class Study:
         recording = self.design.recordings[number]
         self._show(len(self.used), len(self.design.recordings))
         steps, warnings, counts = next(self._patterns)
-        for warning in warnings:
-            self._warn(f"{recording.place}: {warning}")
         if not steps and not warnings:
-            self._warn(f"{recording.place}: no whole step was found; check its sensor or events")
+            warnings = ["no whole step was found; check its sensor or events"]
+        for warning in warnings:
+            self._places.setdefault(warning, []).append(recording.place)
         self.used[number] = len(steps), Counter({why: n for why, n in counts.items() if "left out" in why})
         return list(steps)
+
+
+def _listed(places: Sequence[str]) -> str:
+    """Rows of one manifest, as in ``study.csv:2, 3, 7``."""
+    first, *others = dict.fromkeys(places)
+    return ", ".join([first, *(place.rpartition(":")[2] for place in others)])
 
 
 def _patterns(graph: myograph.Graph, steps: int | None) -> list[Any]:

@@ -168,8 +168,9 @@ class Steps(myograph.Transform):
         for channel, kind in likely_sensors(signal):
             if sensor in (None, kind):
                 if not signal.simulated:
+                    foot = ", whichever foot loads it" * (kind == "force")
                     self.context.warn(
-                        f"steps are taken from '{signal.channels[channel]}' as the {kind} channel; "
+                        f"steps are taken from '{signal.channels[channel]}' as the {kind} channel{foot}; "
                         "if that is wrong, set sensor and its channel (in the gait graph, sensor_channel)"
                     )
                 return channel, kind
@@ -182,8 +183,9 @@ class Steps(myograph.Transform):
             )
         raise InputError(
             f"nothing tells when the heel strikes: no channel is named like a sensor ({names}). In the gait graph, "
-            f"set sensor_channel=NAME with sensor={_KINDS}; or events=FILE, a table of times; "
-            "or event_label=LABEL, for the recording's own events"
+            'set event_label="Right Foot Strike" or the like, for the recording\'s own events, which '
+            f"'myograph info FILE' lists; or sensor_channel=NAME with sensor={_KINDS}; "
+            "or events=FILE, a table of times"
         )
 
     def _choose_muscles(self) -> list[int]:

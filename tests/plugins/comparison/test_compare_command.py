@@ -175,3 +175,13 @@ def test_simulated_study_has_the_papers_size_finds_the_brace_and_says_that_it_is
 def test_command_is_light_to_import():
     code = "import sys, myograph_plugins.comparison.command; print({'scipy', 'matplotlib', 'numba'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_warning_that_recordings_share_is_given_once_with_their_rows(folder):
+    listed = manifest(folder, ("free", "free", 1), ("moved", "brace", 1))
+    (folder / "toes.txt").write_text("time,label\n1,toe off\n")
+    with listed.open("a") as file:
+        file.write("short.csv,free,1,1000,toes.txt\ntiny.csv,free,1,1000,toes.txt\n")
+    studied(listed, warnings := [])
+    (shared,) = [warning for warning in warnings if "toe off" in warning]
+    assert "study.csv:4, 5: node 'steps': no event" in shared
