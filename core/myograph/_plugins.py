@@ -69,6 +69,8 @@ class Plugins:
         if not claims:
             broken = "".join(f" Note: {problem}." for problem in self.problems if "failed" in problem)
             remedy = suggest(name, self.names(kind))
+            if kind == "nodes" and not remedy.endswith("?"):
+                remedy += "; a node of your own needs --plugin FILE.py"
             stop = "." if broken and not remedy.endswith("?") else ""
             raise InputError(f"unknown {noun} '{name}'; {remedy}{stop}{broken}")
         if len(claims) > 1:

@@ -55,7 +55,9 @@ def test_plugin_is_found_by_its_entry_point(write, tmp_path, monkeypatch):
 def test_broken_plugin_is_named_and_breaks_no_other_graph(write, text):
     plugins = [write("broken.py", text)]
     assert myograph.apply("rectify", [-1], rate=1, plugins=plugins).data.tolist() == [[1]]
-    with pytest.raises(myograph.InputError, match=r"unknown node type 'mine'.*broken.py' failed to load"):
+    with pytest.raises(
+        myograph.InputError, match=r"unknown node type 'mine'.*--plugin.*broken.py' failed to load"
+    ):
         myograph.apply("mine", [1], rate=1, plugins=plugins)
 
 

@@ -282,7 +282,8 @@ class Plan:
         except Exception as error:
             key = error.param if isinstance(error, ParamError) else ""
             if not quiet:
-                hint = f" (var '{spec._unset[key]}' is not set)" if key in spec._unset else ""
+                var = spec._unset.get(key)
+                hint = f" (var '{var}' is not set; pass --set {var}=...)" if var else ""
                 self._report(spec, explain(error) + hint, key)
             return False
         self._outputs[spec.name] = planned.outputs
