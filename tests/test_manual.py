@@ -96,3 +96,19 @@ def test_reader_protocol_and_network_of_the_plugin_guide_work(tmp_path):
     train("gestures", "simulated:1-2", tmp_path / "m", settings=settings, plugin=[guide])
     decisions = myograph.load("gestures", model=tmp_path / "m", plugins=[guide]).collect("classes")["classes"]
     assert len({event.label for event in decisions.events}) > 3
+
+
+def test_classifier_trained_behind_the_guides_filter_runs_in_asyncio(tmp_path, monkeypatch):
+    from myograph_plugins.learning.commands import train
+
+    monkeypatch.chdir(tmp_path)
+    (code,) = [block for block in blocks(ROOT / "docs/plugins.md", "python") if "class Emphasis" in block]
+    (plugin := Path("emphasis.py")).write_text(f"import myograph, numpy as np\n{code}")
+    graph = myograph.Plugins().get("graphs", "gestures").read_text(encoding="utf-8")
+    graph = graph.replace("highpass, input: emg", "highpass, input: sharp")
+    Path("mine.yaml").write_text(f"{graph}  sharp: {{type: emphasis, input: emg}}\n", encoding="utf-8")
+    train("mine.yaml", "simulated:1-2", Path("my.model"), settings=["network=lda"], plugin=[plugin])
+    program = "import asyncio, myograph, numpy as np\n" + blocks(ROOT / "docs/embedding.md", "py")[0]
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.stderr, len(done.stdout.splitlines())) == ("", (2000 - 260) // 25 + 1)
+    assert not Path("out").exists()
