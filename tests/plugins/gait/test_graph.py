@@ -47,7 +47,7 @@ def test_recordings_own_events_and_an_event_file_take_the_sensors_place(tmp_path
 
 def test_recording_without_a_sensor_is_told_what_to_set(tmp_path):
     np.save(tmp_path / "plain.npy", np.zeros((2000, 3)))
-    with pytest.raises(myograph.GraphError, match=r"sensor_channel=NAME.*events=FILE.*event_label"):
+    with pytest.raises(myograph.GraphError, match=r"event_label.*sensor_channel=NAME.*events=FILE"):
         myograph.load("gait", input=tmp_path / "plain.npy", rate=1000).check()
 
 
