@@ -18,11 +18,18 @@ from parts import need
 import myograph
 from myograph import _hooks
 from myograph._cli.main import build_app
+from myograph._context import Change, Step
+from myograph._errors import Problem
+from myograph._graph.spec import NodeSpec
+from myograph._runtime.background import BackgroundStream
+from myograph._runtime.run import OutputStream
+from myograph._runtime.summary import NodeSummary
 
 ROOT = Path(__file__).parent.parent
 PINNED = ROOT / "tests/surface.txt"
 CORE = ["myograph", "myograph.commands", "myograph.testing", "myograph.wire"]
 MADE_BY_MYOGRAPH = {"BackgroundRun", "Context", "GraphError", "Result", "Run", "RunError", "Summary"}
+HANDED_OUT = [BackgroundStream, Change, NodeSpec, NodeSummary, OutputStream, Problem, Step]
 PROTOCOL_METHODS = {
     "__call__",
     "__len__",
@@ -193,6 +200,10 @@ def surface():
     for module in map(importlib.import_module, public_modules()):
         for name in module.__all__:
             yield from python_lines(f"python {module.__name__}.{name}", getattr(module, name))
+    for kind in HANDED_OUT:
+        yield from (
+            line for line in class_lines(f"handed out {kind.__name__}", kind) if f"{kind.__name__}." in line
+        )
     yield from (f"hook {name}" for name in vars(_hooks) if name.startswith("myograph_"))
     plugins = myograph.Plugins()
     for name in plugins.names("nodes"):

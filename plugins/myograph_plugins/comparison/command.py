@@ -9,8 +9,6 @@ import myograph
 from myograph.commands import OverwriteOption, PluginOption, SetOption, parse_vars, progress, tell
 from myograph_plugins.batch.command import SchedulerOption, WorkersOption
 
-__all__: list[str] = []
-
 
 def compare(
     manifest: Annotated[

@@ -25,7 +25,6 @@ from myograph_plugins.comparison.pattern_space import (
     mixing_test,
 )
 
-__all__: list[str] = []
 
 PRINCIPALS = 3
 _FEWEST, _FEW = 5, 20  # steps in a condition: below these, no test and a warning

@@ -18,7 +18,6 @@ from myograph_plugins.reports.figures import COLOURS, drawing
 from myograph_plugins.reports.outline import Outline
 from myograph_plugins.reports.page import Page
 
-__all__: list[str] = []
 
 _DASH = "\N{EN DASH}"
 _BINS = [f"{low:.1f}{_DASH}{high:.1f}" for low, high in itertools.pairwise(EDGES)]

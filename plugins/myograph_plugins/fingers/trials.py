@@ -9,7 +9,6 @@ import numpy as np
 from myograph import Chunk, Event, FloatArray
 from myograph_plugins.fingers.memberships import EDGES, histogram
 
-__all__: list[str] = []
 
 MAX_LABELS = 24
 MAX_ROWS = 100
