@@ -18,6 +18,14 @@ _FEW = 256  # below this many values, clearing and folding the lanes costs more 
 
 
 @kernel
+def _aligned(size: int) -> FloatArray:
+    """An empty array that starts on a cache line, since a vector load that straddles two costs double."""
+    room = np.empty(size + 8)
+    skip = -np.int64(room.ctypes.data) % 64 // 8
+    return room[skip : skip + size]
+
+
+@kernel
 def _add_distances(
     x: FloatArray, start: int, stop: int, lag: int, place: int, lanes: FloatArray, sums: FloatArray, base: int
 ) -> None:
@@ -139,14 +147,18 @@ def slide(
     """
     channels, x = samples.shape[1], samples.reshape(-1)
     out = np.empty((max(0, (len(samples) - size) // hop + 1), channels))
-    sums, lanes = np.empty(kmax * (kmax + 1) // 2 * channels), np.empty(max(2 * _LANES, kmax * channels))
+    sums, lanes = np.empty(kmax * (kmax + 1) // 2 * channels), _aligned(max(2 * _LANES, kmax * channels))
+    copy = _aligned(0 if len(kept) else size * channels)
     weights, origin, part = _slope_weights(kmax), number * hop, (size - kmax) % hop
     for window in range(len(out)):
         begin = window * hop
         for j in range(len(sums)):
             sums[j] = 0.0
         if not len(kept):
-            _add_stretch(x, begin, begin + size - kmax, origin, channels, kmax, lanes, sums)
+            given = x[begin * channels :]
+            for j in range(len(copy)):
+                copy[j] = given[j]
+            _add_stretch(copy, 0, size - kmax, origin + begin, channels, kmax, lanes, sums)
         row = (number + window) % max(1, len(kept))
         for block in range(window, window + len(kept)):
             begun, at = 2 * (number + block), block * hop

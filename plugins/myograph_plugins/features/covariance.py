@@ -8,9 +8,11 @@ from pydantic import Field
 
 import myograph
 from myograph import FloatArray
-from myograph_plugins.features._inputs import LOG_FLOOR, as_windows, centred, require_plain, require_size
+from myograph_plugins.features._inputs import as_windows, require_size
+from myograph_plugins.shared.axes import require_plain
+from myograph_plugins.shared.power import LOG_FLOOR
 
-__all__ = ["Covariance", "covariance"]
+__all__ = ["covariance"]
 
 _LOG_SHRINKAGE = 1e-3
 _RESOLVED = 1e-12  # eigenvalues below this share of the largest are mostly rounding error
@@ -26,32 +28,39 @@ def _logarithm(matrices: FloatArray) -> FloatArray:
 def covariance(
     windows: ArrayLike, *, correlation: bool = False, log: bool = False, shrinkage: float | None = None
 ) -> FloatArray:
-    """Turn ``(window, time, channel)`` into ``(window, channel, channel)``, as defined in `Covariance`."""
+    """Turn ``(window, time, channel)`` into ``(window, channel, channel)``, as the `covariance` node does."""
     if shrinkage is None:
         shrinkage = _LOG_SHRINKAGE if log else 0.0
     if not 0 <= shrinkage <= 1:
         raise myograph.InputError(f"shrinkage is {shrinkage}; it must be from 0 to 1")
     data = as_windows(windows)
     require_size(data.shape[1], 2, "a covariance")
-    data, own = centred(data, 1), np.arange(data.shape[2])
+    count, size, channels = data.shape
+    # With time as the inner axis, NumPy runs a few long loops and not hundreds of short ones.
+    rows = data.mT.copy()
     with np.errstate(invalid="ignore", over="ignore"):
-        matrices: FloatArray = data.mT @ data / (data.shape[1] - 1)
+        rows -= data[:, 0, :, None]  # so that a flat stretch ends as exact zeros
+        rows -= rows.sum(axis=2, keepdims=True) / size
+        matrices: FloatArray = rows @ rows.mT / (size - 1)
+    diagonal = matrices.reshape(count, channels**2)[:, :: channels + 1]
     # With its row and column at zero, a spoilt channel has no part in the logarithm of the others.
-    sound = np.isfinite(matrices[:, own, own])
-    spoilt = ~(sound[:, :, None] & sound[:, None])
-    matrices[spoilt] = 0.0
+    sound = np.isfinite(diagonal)
+    spoilt = None if sound.all() else ~(sound[:, :, None] & sound[:, None])
+    if spoilt is not None:
+        matrices[spoilt] = 0.0
     if correlation:
-        deviations = np.sqrt(matrices[:, own, own])
+        deviations = np.sqrt(diagonal)
         deviations[deviations == 0] = 1.0
-        matrices = np.clip(matrices / (deviations[:, :, None] * deviations[:, None]), -1.0, 1.0)
-        matrices[:, own, own] = sound
+        np.clip(matrices / (deviations[:, :, None] * deviations[:, None]), -1.0, 1.0, out=matrices)
+        diagonal[:] = sound
     if shrinkage:
-        level = matrices[:, own, own].sum(axis=1) / np.maximum(1, sound.sum(axis=1))
+        level = diagonal.sum(axis=1) / (channels if spoilt is None else np.maximum(1, sound.sum(axis=1)))
         matrices *= 1 - shrinkage
-        matrices[:, own, own] += shrinkage * level[:, None]
+        diagonal += shrinkage * level[:, None]
     if log:
         matrices = _logarithm(matrices)
-    matrices[spoilt] = np.nan
+    if spoilt is not None:
+        matrices[spoilt] = np.nan
     return matrices
 
 

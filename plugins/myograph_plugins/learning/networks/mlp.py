@@ -50,8 +50,10 @@ class Perceptron(NeuralNetwork):
         return weights
 
     def predict(self, weights: Weights, inputs: myograph.FloatArray) -> myograph.FloatArray:
+        """Weights that are stacked along a further first axis give logits that are stacked likewise."""
+
         def layer(name: str, units: myograph.FloatArray) -> myograph.FloatArray:
-            return np.asarray(units @ weights[f"{name}.weight"].T + weights[f"{name}.bias"])
+            return np.asarray(units @ weights[f"{name}.weight"].mT + weights[f"{name}.bias"][..., None, :])
 
         flat = inputs.reshape(len(inputs), -1)
         logits = layer("last", np.maximum(layer("second", np.maximum(layer("first", flat), 0.0)), 0.0))
