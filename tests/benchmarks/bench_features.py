@@ -10,12 +10,12 @@ from timing import Figure
 
 import myograph
 
-CHUNK = 4096  # as a replayed file has them
+CHUNK_VALUES = 65_536  # as a replayed file has them
 
 
 def through_graph(samples, node, size, hop):
     """The features, and the processor seconds from the first chunk's leaving the source to the end of the last."""
-    clock = []
+    clock, chunk = [], CHUNK_VALUES // samples.shape[1]
 
     class Replay(myograph.Source):
         def setup(self):
@@ -23,7 +23,7 @@ def through_graph(samples, node, size, hop):
 
         def read(self):
             clock.append(time.process_time())
-            yield from (samples[start : start + CHUNK] for start in range(0, len(samples), CHUNK))
+            yield from (samples[start : start + chunk] for start in range(0, len(samples), chunk))
             clock.append(time.process_time())
 
     graph = myograph.Graph()

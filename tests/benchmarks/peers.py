@@ -8,6 +8,8 @@ import sys
 import venv
 from pathlib import Path
 
+from contenders.protocol import ANSWER
+
 HERE = Path(__file__).resolve().parent
 HOME = HERE.parents[1] / ".peers"
 PACKAGES = {
@@ -54,9 +56,10 @@ def contender(name):
 
         def ask(job, **arguments):
             print(json.dumps([job, arguments], default=str), file=process.stdin, flush=True)
-            if not (answer := process.stdout.readline()):
-                raise RuntimeError(f"{name} ended during '{job}'")
-            return json.loads(answer)
+            for line in process.stdout:
+                if line.startswith(ANSWER):
+                    return json.loads(line.removeprefix(ANSWER))
+            raise RuntimeError(f"{name} ended during '{job}'")
 
         yield ask
 

@@ -1,7 +1,6 @@
 """What all contenders share. It runs in the peers' environments, so it needs nothing but NumPy."""
 
 import json
-import os
 import sys
 import time
 
@@ -9,17 +8,16 @@ import numpy as np
 
 RATE, CHUNK, WINDOW, HOP = 2000, 32, 400, 100
 RELAYS = 5
+ANSWER = "answer: "
 PERIOD = 0.01  # seconds from one paced chunk to the next
 
 
 def serve(*jobs):
-    """Answer each line of JSON on standard input with one. Whatever a library prints goes to standard error."""
-    answers = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)
+    """Answer each line of JSON on standard input with one, marked to tell it from what a library prints."""
     for line in sys.stdin:
         name, arguments = json.loads(line)
         job = next(job for job in jobs if job.__name__ == name)
-        print(json.dumps(job(**arguments)), file=answers, flush=True)
+        print(f"\n{ANSWER}{json.dumps(job(**arguments))}", flush=True)
 
 
 class Trial:
