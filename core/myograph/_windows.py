@@ -15,6 +15,7 @@ from myograph._streams import Chunk, FloatArray, Signal
 
 _MAX_VALUES = 2**26
 _BATCH_VALUES = 2**20
+_COSTLY_COPY = 2**15  # values
 
 
 class Windower:
@@ -57,6 +58,12 @@ class Windower:
         number, self._next = self._next, self._next + count
         self._held, self._first = [samples[count * self.hop :]], min(self._next * self.hop, self._stop)
         return number, samples[: (count - 1) * self.hop + self.size]
+
+    def _push_long(self, chunk: Chunk) -> list[tuple[int, FloatArray]]:
+        """`push` in two parts, so that only the windows that began in an earlier chunk are copied."""
+        begun = self.push(Chunk(chunk.data[: self.size - 1], chunk.index))
+        self._held, self._first, self._stop = [], chunk.index, chunk.index
+        return [ready for ready in (begun, self.push(chunk)) if ready]
 
     def split(self, samples: FloatArray) -> FloatArray:
         """View the samples from `push` as ``(window, time, channel, ...)``, without a copy."""
@@ -102,5 +109,9 @@ class Windowed(Transform):
         return self.windower.output.replace(**self.describe(signal))
 
     def process(self, chunk: Chunk) -> Chunk | None:
+        if chunk.data.size >= _COSTLY_COPY and len(chunk.data) >= 4 * self.windower.size:
+            parts = self.windower._push_long(chunk)
+            values = [self.compute_all(samples) for _, samples in parts]
+            return Chunk(np.concatenate(values), parts[0][0]) if parts else None
         ready = self.windower.push(chunk)
         return None if ready is None else Chunk(self.compute_all(ready[1]), ready[0])
