@@ -18,7 +18,7 @@ import myograph
 RATE, CHUNK, HOURS, HOP = 1000, 4000, 24, 0.25
 
 
-def looped(minutes, copies, output):
+def looped(minutes, copies, output, report=True):
     """Run the graph. Returns the megabytes in use and the processor seconds, at the start of each minute."""
     source = {"type": "simulator", "scenario": "spasticity", "channels": 8, "rate": RATE, "duration": "60s"}
     minute = np.tile(myograph.load("spasticity", input=source).collect("emg")["emg"].data, copies)
@@ -36,7 +36,8 @@ def looped(minutes, copies, output):
                 for start in range(0, len(minute), CHUNK):
                     yield minute[start : start + CHUNK]
 
-    myograph.load("spasticity", output=str(output)).replace("emg", Loop).run(overwrite=True)
+    graph = myograph.load("spasticity", output=str(output)).replace("emg", Loop)
+    (graph if report else graph.replace("report", "discard", input="clean")).run(overwrite=True)
     return log
 
 
@@ -79,10 +80,11 @@ def soak(folder):
 
 
 def widen(folder):
+    """Without the report, which takes at most 32 channels."""
     costs = {1: [], 10: []}
     for _ in range(5):
         for copies, taken in costs.items():
-            seconds = [cpu for _, cpu in looped(4, copies, folder)]
+            seconds = [cpu for _, cpu in looped(4, copies, folder, report=False)]
             taken.append((seconds[-1] - seconds[1]) / 2)
     narrow, wide = map(statistics.median, costs.values())
     detail = f"{60 / wide:.0f} against {60 / narrow:.0f} times real time"

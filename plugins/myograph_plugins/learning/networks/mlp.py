@@ -59,5 +59,5 @@ class Perceptron(NeuralNetwork):
         logits = layer("last", np.maximum(layer("second", np.maximum(layer("first", flat), 0.0)), 0.0))
         if "linear.weight" in weights:
             votes = layer("linear", flat)
-            logits += votes if flat.all() else votes * inputs.any(axis=2).all(axis=1)[:, None]
+            logits += votes if flat.all() else votes * np.all(inputs.any(axis=2), axis=1)[:, None]
         return logits
