@@ -9,7 +9,7 @@ demo: .venv/.base
 
 test: lint
 	tests/install_parts.sh
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --durations 15
 
 lint: .venv/.test
 	$(BIN)/ruff check .

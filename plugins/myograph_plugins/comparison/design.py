@@ -18,7 +18,6 @@ from myograph_plugins.batch.rows import vars_of
 from myograph_plugins.files.manifest import Entry, read_manifest
 from myograph_plugins.reports.page import caveats
 
-
 _FACTORS = ("subject", "day", "condition")
 _PEOPLE, _DAYS, _STEPS, _WALK = 2, 12, 27, "36s"  # the paper's study, and time enough for its steps
 _RATE_TOLERANCE = 0.01  # a rate that is worked out from a time column varies a little

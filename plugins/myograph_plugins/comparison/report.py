@@ -15,7 +15,6 @@ from myograph_plugins.comparison.design import Design
 from myograph_plugins.comparison.study import Study, Subject
 from myograph_plugins.reports.page import Page
 
-
 _PER_FIGURE, _PER_TABLE = 8, 3  # muscles
 _SHOWN_WARNINGS = 12
 _CAPTIONS = {

@@ -25,7 +25,6 @@ from myograph_plugins.comparison.pattern_space import (
     mixing_test,
 )
 
-
 PRINCIPALS = 3
 _FEWEST, _FEW = 5, 20  # steps in a condition: below these, no test and a warning
 _UNTESTED = MixingTest(math.nan, math.nan, math.nan, math.nan)

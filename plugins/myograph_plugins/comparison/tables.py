@@ -13,7 +13,6 @@ import numpy as np
 from myograph_plugins.comparison.study import PRINCIPALS, Study
 from myograph_plugins.sinks.cells import write_table
 
-
 _Rows = Iterator[list[object]]
 
 

@@ -5,8 +5,6 @@ from numpy.typing import ArrayLike
 
 import myograph
 from myograph import FloatArray
-from myograph_plugins.shared.axes import require_plain as require_plain
-from myograph_plugins.shared.power import LOG_FLOOR as LOG_FLOOR
 
 
 def as_windows(windows: ArrayLike) -> FloatArray:

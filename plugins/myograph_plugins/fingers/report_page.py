@@ -18,7 +18,6 @@ from myograph_plugins.reports.figures import COLOURS, drawing
 from myograph_plugins.reports.outline import Outline
 from myograph_plugins.reports.page import Page
 
-
 _DASH = "\N{EN DASH}"
 _BINS = [f"{low:.1f}{_DASH}{high:.1f}" for low, high in itertools.pairwise(EDGES)]
 _CENTRES = np.convolve(EDGES, [0.5, 0.5], "valid")

@@ -9,7 +9,6 @@ import numpy as np
 from myograph import Chunk, Event, FloatArray
 from myograph_plugins.fingers.memberships import EDGES, histogram
 
-
 MAX_LABELS = 24
 MAX_ROWS = 100
 FINE_EDGES = np.linspace(0.5, 2.5, 401)
