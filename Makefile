@@ -2,14 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 STARTERS := plugins/myograph_plugins/learning/starters
 
-.PHONY: demo test lint bench docs starters
+.PHONY: demo test parts lint bench docs starters
 
 demo: .venv/.base
 	$(BIN)/myograph demo
 
-test: lint
+# Three workers on two cores fill the waits of the real-time tests; threads inside each would only compete.
+test: lint parts
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+
+parts:
 	tests/install_parts.sh
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --durations 15
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -17,7 +20,7 @@ lint: .venv/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.test
+bench: .venv/.test parts
 	$(BIN)/python tests/benchmarks $(ONLY)
 
 docs: .venv/.base
@@ -36,5 +39,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.test: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[test]"
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable ".[test]"
 	@touch $@ .venv/.base

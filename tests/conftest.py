@@ -17,3 +17,9 @@ def data():
     if not DATA.is_dir():
         pytest.skip("the public recordings are not in ../shared/data")
     return DATA
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that no worker is left running alone at the end."""
+    longest = ["test_installation", "test_every_node", "test_manual", "test_training", "test_view_page"]
+    items.sort(key=lambda item: item.path.stem not in longest)

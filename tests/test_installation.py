@@ -76,6 +76,9 @@ def test_wheel_has_types_graphs_and_models(built):
 @pytest.mark.parametrize(("source", "version"), [("wheel", "3.13"), ("sdist", "3.12"), ("git", "3.11")])
 def test_demo_runs_from_a_read_only_install(built, source, version, tmp_path, monkeypatch):
     need(source != "git" or (ROOT / ".git").exists(), "the git repository")
+    monkeypatch.setenv(
+        "NUMBA_OPT", "0"
+    )  # each install compiles afresh, and optimising would be most of its time
     environment = tmp_path / "environment"
     uv("venv", "--python", python(version), environment)
     uv(

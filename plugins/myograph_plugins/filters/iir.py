@@ -41,7 +41,7 @@ class _Iir(myograph.Transform):
         self._filter.reset()
 
     def process(self, chunk: Chunk) -> Chunk:
-        return Chunk(self._filter(chunk.data), chunk.index, chunk.signal)
+        return Chunk(self._filter._on_chunk_data(chunk.data), chunk.index, chunk.signal)
 
 
 class Bandpass(_Iir):

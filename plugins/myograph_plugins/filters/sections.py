@@ -48,6 +48,11 @@ class SectionFilter:
             # Any other kind of array than a chunk's would have the kernel compiled once more.
             samples = np.ascontiguousarray(samples, np.float64).view()
             samples.setflags(write=False)
+        return self._on_chunk_data(samples)
+
+    def _on_chunk_data(self, samples: FloatArray) -> FloatArray:
+        """Filter samples that are known to be a chunk's. The checks above cost as much as a short filter."""
+        shape = samples.shape
         out: FloatArray = np.empty(shape)
         rows = out
         if len(shape) != 2:

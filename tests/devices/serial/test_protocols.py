@@ -150,9 +150,9 @@ def test_decoder_stays_small_through_rubbish_and_recovers(name):
 
 
 def test_protocol_in_the_manual_works():
-    page = (Path(__file__).parents[3] / "docs/arduino.md").read_text(encoding="utf-8")
-    names = {}
-    exec(page.split("```python\n")[1].split("```")[0], names)
+    page = (Path(__file__).parents[3] / "docs/plugins.md").read_text(encoding="utf-8")
+    names = {"myograph": myograph}
+    exec(page.split("## A serial protocol")[1].split("```python\n")[1].split("```")[0], names)
     mine = names["myograph_protocols"]()["mine"]()
     assert list(mine.decode(bytes.fromhex("00 aa55 01 0102 02 aa55 02 0102 00 aa55 03 0000 03"))) == [
         [513],

@@ -42,8 +42,9 @@ def test_removal_leaves_no_vector_of_the_person_in_the_file(base):
 
 
 def test_training_from_the_base_equals_training_from_the_recordings(study, base, tmp_path):
-    train("gestures", str(base), tmp_path / "m", settings=["network=lda"])
-    ours, theirs = (load_model(path, myograph.Plugins()) for path in (tmp_path / "m", study / "lda.model"))
+    for name, material in (("base", base), ("files", study / "train.csv")):
+        train("gestures", str(material), tmp_path / name, settings=["network=lda"])
+    ours, theirs = (load_model(tmp_path / name, myograph.Plugins()) for name in ("base", "files"))
     assert ours.card == theirs.card
     np.testing.assert_array_equal(ours.arrays["member0/weight"], theirs.arrays["member0/weight"])
 
