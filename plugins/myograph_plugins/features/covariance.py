@@ -17,6 +17,7 @@ __all__ = ["covariance"]
 _LOG_SHRINKAGE = 1e-3
 _RESOLVED = 1e-12  # eigenvalues below this share of the largest are mostly rounding error
 _MAX_CHANNELS = 1024
+_COMPILED_CHANNELS = 16
 
 
 def _logarithm(matrices: FloatArray) -> FloatArray:
@@ -103,15 +104,41 @@ class Covariance(myograph.Windowed):
                 f"it takes up to {_MAX_CHANNELS} channels, not {len(signal.channels)}; select some of them first"
             )
         labels, count = signal.channels, len(signal.channels)
+        self._channels = count
         if self.params.neighbours is not None:
             steps = np.arange(min(self.params.neighbours, count // 2) + 1)  # further ones would repeat pairs
             self._kept = np.arange(count)[:, None], (np.arange(count)[:, None] + steps) % count
             labels = tuple(f"pair{step}" for step in steps)
         return {"axes": [myograph.Axis("feature", labels)], "units": ""}
 
+    def open(self) -> None:
+        params, self._kernel = self.params, None
+        self._shrinkage = _LOG_SHRINKAGE if params.shrinkage is None else params.shrinkage
+        # For one small matrix at a time, calling NumPy and LAPACK costs ten times the arithmetic.
+        if (
+            params.log
+            and not params.correlation
+            and self._shrinkage >= 1e-6
+            and self._channels <= _COMPILED_CHANNELS
+        ):
+            from myograph_plugins.features._covariance_kernel import log_covariances
+
+            self._kernel = log_covariances
+            self.compute_all(myograph.Chunk(np.zeros((self.windower.size, self._channels)), 0).data)
+
+    def compute_all(self, samples: FloatArray) -> FloatArray:
+        size, hop = self.windower.size, self.windower.hop
+        if self._kernel:
+            whole = np.zeros(((len(samples) - size) // hop + 1, self._channels, self._channels))
+            if self._kernel(samples, size, hop, self._shrinkage, LOG_FLOOR, whole):
+                return self._chosen(whole)
+        return super().compute_all(samples)
+
     def compute(self, windows: FloatArray) -> FloatArray:
         params = self.params
-        whole = covariance(
-            windows, correlation=params.correlation, log=params.log, shrinkage=params.shrinkage
+        return self._chosen(
+            covariance(windows, correlation=params.correlation, log=params.log, shrinkage=params.shrinkage)
         )
-        return whole if params.neighbours is None else whole[:, *self._kept]
+
+    def _chosen(self, whole: FloatArray) -> FloatArray:
+        return whole if self.params.neighbours is None else whole[:, *self._kept]

@@ -69,3 +69,17 @@ def test_neighbours_are_taken_round_a_ring(windows):
     np.testing.assert_allclose(
         result.data[0], [[whole[a, (a + step) % 4] for step in range(3)] for a in range(4)]
     )
+
+
+@pytest.mark.parametrize(("channels", "scale"), [(1, 1), (2, 1e-6), (8, 1), (16, 1e6), (17, 1)])
+def test_logarithm_of_the_node_agrees_with_scipy(channels, scale):
+    random = np.random.default_rng(channels)
+    samples = scale * (
+        random.standard_normal((90, channels)) @ random.standard_normal((channels, channels)) + 50
+    )
+    samples[:, -1] = samples[:, 0]  # two bridged electrodes
+    result = myograph.apply("covariance", samples, rate=1, window="50 samples", hop="20 samples", log=True)
+    for start, ours in zip((0, 20, 40), result.data, strict=True):
+        plain = np.atleast_2d(np.cov(samples[start : start + 50].T))
+        expected = linalg.logm(0.999 * plain + 0.001 * plain.trace() / channels * np.eye(channels))
+        np.testing.assert_allclose(ours, expected, atol=1e-9)
