@@ -39,7 +39,6 @@ class Engine:
         self.actors: dict[str, Actor] = {}
         """The actor that owns each node."""
         self.stop = Stop()
-        self.finished = False
         self._failure: tuple[str, Exception] | None = None
         self._began: float | None = None
         self._ended: float | None = None
@@ -148,7 +147,6 @@ class Engine:
             self.stop.request()
             self.abandon()
             self._ended = perf_counter()
-            self.finished = True
 
     def end_feed(self, name: str) -> None:
         actor, stage = self.actors[name], self.stages[name]
@@ -162,6 +160,10 @@ class Engine:
     @property
     def started(self) -> bool:
         return self._began is not None
+
+    @property
+    def finished(self) -> bool:
+        return self._ended is not None
 
     @property
     def failed(self) -> bool:
