@@ -1,11 +1,13 @@
 """Pins what docs/api.md promises. ``python tests/test_surface.py`` rewrites surface.txt."""
 
 import ast
+import contextlib
 import dataclasses
 import functools
 import importlib.util
 import inspect
 import re
+import tempfile
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path, PurePath
@@ -13,13 +15,16 @@ from pathlib import Path, PurePath
 import pydantic
 import pytest
 import typer
+from devices.serial.boards import Board, graph_for
 from parts import need
 
 import myograph
 from myograph import _hooks
+from myograph._apply import Memory
 from myograph._cli.main import build_app
-from myograph._context import Change, Step
+from myograph._context import Change, Shared, Step
 from myograph._errors import Problem
+from myograph._graph.plan import Plan
 from myograph._graph.spec import NodeSpec
 from myograph._runtime.background import BackgroundStream
 from myograph._runtime.run import OutputStream
@@ -30,6 +35,7 @@ PINNED = ROOT / "tests/surface.txt"
 CORE = ["myograph", "myograph.commands", "myograph.testing", "myograph.wire"]
 MADE_BY_MYOGRAPH = {"BackgroundRun", "Context", "GraphError", "Result", "Run", "RunError", "Summary"}
 HANDED_OUT = [BackgroundStream, Change, NodeSpec, NodeSummary, OutputStream, Problem, Step]
+NEED_A_PEER = {"graph", "lsl", "subscribe"}  # their ports depend on what they are connected to
 PROTOCOL_METHODS = {
     "__call__",
     "__len__",
@@ -38,6 +44,14 @@ PROTOCOL_METHODS = {
     "__contains__",
     "__enter__",
     "__aiter__",
+}
+BOUNDS = {
+    **dict.fromkeys(["minimum", "ge"], "is at least"),
+    **dict.fromkeys(["maximum", "le"], "is at most"),
+    **dict.fromkeys(["exclusiveMinimum", "gt"], "is above"),
+    **dict.fromkeys(["exclusiveMaximum", "lt"], "is below"),
+    **dict.fromkeys(["minItems", "minLength"], "has a length of at least"),
+    **dict.fromkeys(["maxItems", "maxLength"], "has a length of at most"),
 }
 
 
@@ -155,6 +169,14 @@ def choices(schema):
             yield from choices(inner)
 
 
+def bounds(schema):
+    """The limits on a parameter's value or length, however pydantic nests them."""
+    yield from (f"{words} {shown(schema[key])}" for key, words in BOUNDS.items() if key in schema)
+    for inner in [*schema.get("anyOf", ()), *schema.get("allOf", ()), schema.get("items")]:
+        if isinstance(inner, dict):
+            yield from bounds(inner)
+
+
 def param_lines(name, params):
     schema = params.model_json_schema()
     for param, field in params.model_fields.items():
@@ -165,6 +187,7 @@ def param_lines(name, params):
         yield f"{name} param {key} {default}"
         for choice in choices(schema["properties"].get(key, {})):
             yield f"{name} param {key} may be {shown(choice)}"
+        yield from (f"{name} param {key} {bound}" for bound in bounds(schema["properties"].get(key, {})))
 
 
 def node_lines(name, node):
@@ -176,6 +199,46 @@ def node_lines(name, node):
         yield f"{name} input {position} {port}: {shown(rule)}"
     yield from (f"{name} param {param} is tunable" for param in getattr(node, "tunable", ()))
     yield from param_lines(name, node.Params)
+
+
+def output_lines(name, streams):
+    """``streams`` are by port, the default one first. Only that one's position matters."""
+    for position, (port, stream) in enumerate(streams.items()):
+        yield f"{name} output {port}: {type(stream).__name__}" + ", the default" * (not position)
+
+
+def described(kind, folder):
+    """What a node's setup returns, for its first example and an input that suits it."""
+    (folder / "take.csv").write_text("time,a\n0,1\n0.001,2\n")
+    params = {
+        "adc": {"backend": "brainflow", "device": "synthetic"},
+        "classify": {"required": False},
+        "file": {"path": folder / "take.csv"},
+        "mvc": {"values": 1},
+    }
+    feeders = {"band_power": "spectrum", "burst_pattern": "bursts.trace"}
+    feeders |= dict.fromkeys(["intensity_means", "intensity_summary"], "intensity")
+    node, graph = myograph.Plugins().get("nodes", kind), myograph.Graph()
+    graph.add("signal", Memory, stream=myograph.Signal(1000, 8, "mV"), items=[])
+    graph.add("events", Memory, stream=myograph.Events(values=("host",)), items=[])
+    graph.add("bursts", "bursts", input="signal")
+    graph.add("spectrum", "recursive_spectrum", input="signal", depth=1024)
+    graph.add("intensity", "wavelet_intensity", input="signal")
+    wiring = {
+        name: "events" if port.kind is myograph.Events else feeders.get(kind, "signal")
+        for name, port in node.inputs.items()
+        if not port.optional
+    }
+    with Board(folder) if kind == "serial" else contextlib.nullcontext() as board:
+        if board:
+            graph = graph_for(board, rate=1000)
+            graph.add("node", kind, **graph.nodes["emg"].params)
+        else:
+            graph.add("node", kind, input=wiring or None, **params.get(kind, node.examples[0]))
+        plan = Plan(graph.nodes, Shared(graph.plugins), only=["node"])
+        plan.require_sound()
+        plan.release()
+    return plan.nodes["node"].outputs
 
 
 def command_lines(name, command):
@@ -207,7 +270,10 @@ def surface():
     yield from (f"hook {name}" for name in vars(_hooks) if name.startswith("myograph_"))
     plugins = myograph.Plugins()
     for name in plugins.names("nodes"):
-        yield from node_lines(f"node {name}", plugins.get("nodes", name))
+        yield from node_lines(f"node {name}", node := plugins.get("nodes", name))
+        if not issubclass(node, myograph.Sink) and name not in NEED_A_PEER:
+            with tempfile.TemporaryDirectory() as folder:
+                yield from output_lines(f"node {name}", described(name, Path(folder)))
     for kind in ("reader", "protocol", "backend", "network", "view"):
         for name in plugins.names(f"{kind}s"):
             offered = plugins.get(f"{kind}s", name)
