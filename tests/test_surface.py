@@ -24,11 +24,11 @@ from myograph._apply import Memory
 from myograph._cli.main import build_app
 from myograph._context import Change, Shared, Step
 from myograph._errors import Problem
-from myograph._graph.plan import Plan
-from myograph._graph.spec import NodeSpec
+from myograph._planning.plan import Plan
+from myograph._planning.spec import NodeSpec
 from myograph._runtime.background import BackgroundStream
 from myograph._runtime.run import OutputStream
-from myograph._runtime.summary import NodeSummary
+from myograph._summary import NodeSummary
 
 ROOT = Path(__file__).parent.parent
 PINNED = ROOT / "tests/surface.txt"

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from myograph._errors import RunError as RunError
     from myograph._errors import require as require
     from myograph._errors import suggest as suggest
-    from myograph._graph.graph import Graph as Graph
-    from myograph._graph.graph import load as load
+    from myograph._graph import Graph as Graph
+    from myograph._graph import load as load
     from myograph._hooks import hookimpl as hookimpl
     from myograph._nodes import Node as Node
     from myograph._nodes import Port as Port
@@ -37,7 +37,6 @@ if TYPE_CHECKING:
     from myograph._result import Result as Result
     from myograph._runtime.background import BackgroundRun as BackgroundRun
     from myograph._runtime.run import Run as Run
-    from myograph._runtime.summary import Summary as Summary
     from myograph._streams import Axis as Axis
     from myograph._streams import Chunk as Chunk
     from myograph._streams import Event as Event
@@ -45,7 +44,9 @@ if TYPE_CHECKING:
     from myograph._streams import Events as Events
     from myograph._streams import FloatArray as FloatArray
     from myograph._streams import Signal as Signal
+    from myograph._summary import Summary as Summary
     from myograph._text import guess_encoding as guess_encoding
+    from myograph._whole import Whole as Whole
     from myograph._windows import Windowed as Windowed
     from myograph._windows import Windower as Windower
 
@@ -55,7 +56,7 @@ _EXPORTS = {
     "_apply": ["apply"],
     "_context": ["Context"],
     "_errors": ["GraphError", "InputError", "MyographError", "ParamError", "RunError", "require", "suggest"],
-    "_graph.graph": ["Graph", "load"],
+    "_graph": ["Graph", "load"],
     "_hooks": ["hookimpl"],
     "_nodes": ["Node", "Port", "Sink", "Source", "Transform"],
     "_params": ["Channels", "Frequency", "InputPath", "Length", "OutputPath", "Params", "Rate"],
@@ -64,9 +65,10 @@ _EXPORTS = {
     "_result": ["Result"],
     "_runtime.background": ["BackgroundRun"],
     "_runtime.run": ["Run"],
-    "_runtime.summary": ["Summary"],
+    "_summary": ["Summary"],
     "_streams": ["Axis", "Chunk", "Event", "EventBatch", "Events", "FloatArray", "Signal"],
     "_text": ["guess_encoding"],
+    "_whole": ["Whole"],
     "_windows": ["Windowed", "Windower"],
 }
 

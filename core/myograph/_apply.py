@@ -11,7 +11,7 @@ import numpy as np
 
 from myograph import _params
 from myograph._errors import GraphError, InputError, Problem
-from myograph._graph.graph import Graph
+from myograph._graph import Graph
 from myograph._nodes import Node, Source, Transform
 from myograph._result import Result
 from myograph._streams import Event, EventBatch, Events, Item, Signal, Stream

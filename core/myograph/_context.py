@@ -12,11 +12,10 @@ from time import perf_counter
 from typing import Any, BinaryIO, NamedTuple
 
 from myograph._errors import InputError, ParamError
-from myograph._graph.validation import validate
-from myograph._nodes import Node
 from myograph._params import Surroundings
 from myograph._plugins import Plugins
 from myograph._streams import Stream
+from myograph._validation import validate
 
 _log = logging.getLogger("myograph")
 _MAX_WARNINGS = 20
@@ -131,7 +130,7 @@ class Context:
             self._shared.files.append(path)
         return file
 
-    def node(self, type: str, /, **params: Any) -> Node:
+    def node(self, type: str, /, **params: Any) -> Any:
         """Make another node for this one to drive. It shares this context."""
         kind = self.plugins.get("nodes", type)
         checked, mistakes = validate(kind.Params, params, self._surroundings)
@@ -145,7 +144,7 @@ def _set_aside(path: Path) -> Path:
     return path.rename(next(name for name in names if not name.exists()))
 
 
-def build(kind: type[Node], params: Any, context: Context) -> Node:
+def build(kind: Callable[[], Any], params: Any, context: Context) -> Any:
     node = kind()
     node.params, node.context = params, context
     return node

@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from myograph._runtime.summary import Summary
+    from myograph._summary import Summary
 
 
 class MyographError(Exception):

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from myograph import _params
+from myograph._context import Context
 from myograph._streams import Events, Signal
-
-if TYPE_CHECKING:
-    from myograph._context import Context
 
 
 @dataclass(frozen=True)
@@ -127,6 +125,12 @@ class Transform(Node):
 
     def flush(self) -> Any:
         """Return what is still held back, as ``process`` would. Called before each gap and at the end."""
+
+    def conclude(self) -> Any:
+        """Return what is due only at the end of the stream, as ``process`` would. Called once, after ``flush``.
+
+        A node that gives events here, dated earlier than the end, sets ``delay`` to infinity.
+        """
 
 
 class Sink(Node):

@@ -29,7 +29,7 @@ class _Core:
     @staticmethod
     @_hooks.hookimpl
     def myograph_nodes() -> dict[str, str]:
-        return {"feed": "myograph._runtime.feed:Feed", "graph": "myograph._graph.include:Include"}
+        return {"feed": "myograph._runtime.feed:Feed", "graph": "myograph._planning.include:Include"}
 
 
 class Plugins:

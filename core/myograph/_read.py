@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from myograph._errors import GraphError, Problem
-from myograph._graph.graph import Graph
+from myograph._graph import Graph
 from myograph._plugins import Plugins
 from myograph._result import Result
 

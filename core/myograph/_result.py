@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from myograph._runtime.summary import Summary
 from myograph._streams import Axis, Chunk, Event, EventBatch, Events, FloatArray, Item, Signal, Stream
+from myograph._summary import Summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,7 +82,9 @@ class Result:
         """
         from myograph._tables import event_frame, signal_frame
 
-        return event_frame(self) if events or isinstance(self.stream, Events) else signal_frame(self)
+        if events or isinstance(self.stream, Events):
+            return event_frame(self.stream, self.events)
+        return signal_frame(self.stream, self.data, self.time, self.labels)
 
     def to_mne(self, types: str | Sequence[str] | None = None) -> Any:
         """An ``mne.io.RawArray`` whose time 0 is the signal's start. It needs the extra ``mne``.
@@ -93,7 +95,7 @@ class Result:
         """
         from myograph._tables import raw_array
 
-        return raw_array(self, types)
+        return raw_array(self.stream, self.data, self.index, self.events, self.labels, types)
 
     def __len__(self) -> int:
         return len(self.events if isinstance(self.stream, Events) else self.data)

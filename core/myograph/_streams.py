@@ -39,6 +39,11 @@ class Axis:
         return tuple(v if isinstance(v, str) else f"{v:.6g}{self.unit}" for v in self.values)
 
 
+def _caveats(stream: Stream) -> tuple[str, ...]:
+    """What any result made from this stream must say of itself: its notes, and first that it is simulated."""
+    return ("the signals are simulated",) * stream.simulated + tuple(stream.notes)
+
+
 @dataclass(frozen=True, init=False)
 class Signal:
     """The description of a regularly sampled stream. Sample ``i`` has the time ``start + i / rate``.
@@ -62,6 +67,7 @@ class Signal:
     span: float
     simulated: bool
     notes: tuple[str, ...]
+    caveats = property(_caveats)
 
     def __init__(
         self,
@@ -214,6 +220,7 @@ class Events:
     durations: bool = False
     simulated: bool = False
     notes: tuple[str, ...] = ()
+    caveats = property(_caveats)
 
     def replace(self, **changes: Any) -> Events:
         """A copy with some fields changed."""

@@ -4,39 +4,36 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from myograph._errors import InputError, require
-from myograph._streams import Event, Signal
-
-if TYPE_CHECKING:
-    from myograph._result import Result
+from myograph._streams import Event, FloatArray, Signal, Stream
 
 _VOLTS = {"": 1.0, "k": 1e3, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "μ": 1e-6, "micro": 1e-6, "n": 1e-9}
 _MAX_FILLED = 1 << 28
 
 
-def signal_frame(result: Result) -> Any:
-    pandas, signal = require("pandas", "pandas"), result.signal
+def signal_frame(signal: Signal, data: FloatArray, time: FloatArray, labels: Sequence[Event]) -> Any:
+    pandas = require("pandas", "pandas")
     frame = pandas.DataFrame(
-        result.data.reshape(len(result), len(signal.columns)),
-        index=pandas.Index(result.time, name="time"),
+        data.reshape(len(data), len(signal.columns)),
+        index=pandas.Index(time, name="time"),
         columns=list(signal.columns),
         copy=True,
     )
-    if result.labels:
-        changes = [event.time - 0.5 / signal.rate for event in result.labels]
-        words = np.array(["", *(event.label for event in result.labels)], object)
-        frame[_free("label", signal.columns)] = words[np.searchsorted(changes, result.time)]
+    if labels:
+        changes = [event.time - 0.5 / signal.rate for event in labels]
+        words = np.array(["", *(event.label for event in labels)], object)
+        frame[_free("label", signal.columns)] = words[np.searchsorted(changes, time)]
     units = dict(zip(signal.columns, _column_units(signal), strict=True))
     frame.attrs.update(rate=signal.rate, units=units, notes=list(signal.notes), simulated=signal.simulated)
     return frame
 
 
-def event_frame(result: Result) -> Any:
-    pandas, events, stream = require("pandas", "pandas"), result.events, result.stream
+def event_frame(stream: Stream, events: Sequence[Event]) -> Any:
+    pandas = require("pandas", "pandas")
     columns: dict[str, Any] = {
         "time": np.array([event.time for event in events], float),
         "label": pandas.Series([event.label for event in events], dtype=str),
@@ -52,17 +49,24 @@ def event_frame(result: Result) -> Any:
     return frame
 
 
-def raw_array(result: Result, types: str | Sequence[str] | None) -> Any:
-    if not isinstance(signal := result.stream, Signal) or not len(result):
+def raw_array(
+    signal: Stream,
+    samples: FloatArray,
+    index: Any,
+    events: Sequence[Event],
+    labels: Sequence[Event],
+    types: Any,
+) -> Any:
+    if not isinstance(signal, Signal) or not len(samples):
         raise InputError("MNE needs a signal with samples; for events, use to_pandas()")
-    mne, count, length = require("mne", "mne"), len(signal.columns), int(result.index[-1]) + 1
-    if (length - len(result)) * count > _MAX_FILLED:
+    mne, count, length = require("mne", "mne"), len(signal.columns), int(index[-1]) + 1
+    if (length - len(samples)) * count > _MAX_FILLED:
         raise InputError(
             f"filling the gaps would take more than {_MAX_FILLED:,} values; take the stretches from chunks()"
         )
     factors = [_in_volts(unit) for unit in _column_units(signal)]
     data = np.full((count, length), np.nan)
-    data[:, result.index] = result.data.reshape(-1, count).T
+    data[:, index] = samples.reshape(-1, count).T
     data *= np.array([factor or 1.0 for factor in factors])[:, None]
     kinds = ["emg" if factor else "misc" for factor in factors] if types is None else types
     info = mne.create_info(
@@ -76,15 +80,11 @@ def raw_array(result: Result, types: str | Sequence[str] | None) -> Any:
     raw = mne.io.RawArray(data, info, verbose="warning")
 
     lost = np.ones(length, bool)
-    lost[result.index] = False
-    ends = [*(event.time for event in result.labels), signal.start + length / signal.rate][1:]
+    lost[index] = False
+    ends = [*(event.time for event in labels), signal.start + length / signal.rate][1:]
     marks = [
-        *result.events,
-        *(
-            Event(e.time, e.label, end - e.time)
-            for e, end in zip(result.labels, ends, strict=True)
-            if e.label
-        ),
+        *events,
+        *(Event(e.time, e.label, end - e.time) for e, end in zip(labels, ends, strict=True) if e.label),
         *_spans(lost, "BAD_gap", signal),
         *_spans(np.isnan(data).any(axis=0) & ~lost, "BAD_nan", signal),
     ]

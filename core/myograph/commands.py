@@ -7,6 +7,7 @@ results to standard output, and raises `myograph.InputError` for a mistake by th
 from __future__ import annotations
 
 import contextlib
+import logging
 import os
 import signal
 import sys
@@ -30,6 +31,7 @@ __all__ = [
     "SetOption",
     "parse_vars",
     "progress",
+    "quiet_nodes",
     "run_graph",
     "tell",
 ]
@@ -53,7 +55,7 @@ def tell(message: object) -> None:
 
 def parse_vars(settings: Sequence[str] | None) -> dict[str, Any]:
     """Turn ``--set`` options into vars. A value stays text unless it is empty, ``null``, a list or a mapping."""
-    from myograph._graph.document import parse_document
+    from myograph._planning.document import parse_document
 
     values: dict[str, Any] = {}
     for setting in settings or []:
@@ -86,21 +88,36 @@ def progress(description: str) -> Iterator[Callable[[float, float | None], None]
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
+@contextlib.contextmanager
+def quiet_nodes() -> Iterator[None]:
+    """For a command that passes on the nodes' warnings itself, with the recording that each is about."""
+    log = logging.getLogger("myograph")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
 def run_graph(
     graph: Graph,
     *,
     duration: str | None = None,
     overwrite: bool = False,
     beside: Callable[[Run], AbstractAsyncContextManager[object]] | None = None,
+    paced: bool | None = None,
+    quiet: bool = False,
 ) -> Summary:
     """Run a graph as ``myograph run`` does: with progress, a clean drain on Ctrl-C or SIGTERM, and a summary.
 
     ``beside`` is something that a person watches, such as the view. It is entered on the runtime's loop for as long
-    as the run lasts, and replayed sources then keep to real time.
+    as the run lasts. ``paced`` makes replayed sources keep to real time, which by default they do while someone
+    watches. ``quiet`` leaves the summary unprinted.
     """
     from myograph._runtime.background import run_to_end
 
-    engine = graph._engine(duration, overwrite, paced=beside is not None)
+    engine = graph._engine(duration, overwrite, paced=beside is not None if paced is None else paced)
 
     def interrupt(number: int, frame: object) -> None:
         if not engine.started:
@@ -124,10 +141,11 @@ def run_graph(
         with _handling(interrupt), contextlib.nullcontext(_unseen) if beside else progress("Running") as show:
             summary = run_to_end(engine, tick=tick, beside=beside)
     except (RunError, InputError):
-        if engine.started:
+        if engine.started and not quiet:
             tell(engine.summary())
         raise
-    tell(summary)
+    if not quiet:
+        tell(summary)
     return summary
 
 
@@ -138,6 +156,10 @@ def _unseen(done: float, total: float | None) -> None:
 @contextlib.contextmanager
 def _handling(handler: Callable[[int, object], None]) -> Iterator[None]:
     numbers = [signal.SIGINT, signal.SIGTERM] if threading.current_thread() is threading.main_thread() else []
+    if (
+        numbers and hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
+    ):  # as by nohup
+        numbers.append(signal.SIGHUP)
     before = {number: signal.signal(number, handler) for number in numbers}
     try:
         yield

@@ -13,16 +13,18 @@ from typing import Any
 import numpy as np
 
 from myograph._apply import Memory, as_result, wire
-from myograph._errors import MyographError
-from myograph._graph.graph import Graph
+from myograph._errors import InputError, MyographError
+from myograph._graph import Graph
 from myograph._nodes import Node, Sink, Source
 from myograph._plugins import Plugins
 from myograph._result import Result
 from myograph._streams import Chunk, Event, EventBatch, Events, Item, Signal
+from myograph._whole import Whole
 
 __all__ = ["check_node"]
 
 _TOLERANCE = 1e-9
+_LATE = 1000.0  # seconds
 _INEXACT = (float, np.floating, np.ndarray)
 
 
@@ -38,8 +40,9 @@ def check_node(
 
     A transform must give the same output, to 1e-9 of each column's peak, whether its input comes whole, sample
     by sample, or in uneven chunks with empty ones between. That must hold as well with gaps, with NaN and on
-    flat input, and after a NaN it must come back to finite values. A sink must take all of those, and write the
-    same file however the input is cut. A source must give the same twice, whatever its ``chunk``.
+    flat input, and after a NaN it must come back to finite values; a `Whole` must not let it spoil its result. If
+    the input starts later, so must the output. A sink must take all of those, and write the same file however the
+    input is cut. A source must give the same twice, whatever its ``chunk``.
 
     Args:
         node: A node class, or the name of its type.
@@ -91,15 +94,41 @@ class _Trial:
                 self._compare(f"{case} in {cut}", outputs[case], self._run(f"{case} in {cut}", pieces))
         if not issubclass(self.kind, Sink):
             self._require_output(outputs["ordinary input"])
+            self._check_late_start(clean, outputs["ordinary input"])
         for port, spoilt in outputs["input with NaN"].items():
             plain = outputs["ordinary input"][port]
             if isinstance(plain, Result) and len(plain):
+                if issubclass(self.kind, Whole) and not (
+                    len(spoilt) and (_finite(spoilt) >= _finite(plain)).all()
+                ):
+                    raise self._failure(f"a few NaN spoil all of '{port}'; leave them out, as np.nanmax does")
                 later = plain.time[-1] > plain.time[0] and plain.time[-1] >= _midpoint(clean)
                 silent = not len(spoilt) or spoilt.time[-1] < _midpoint(clean)
                 if later and silent:
                     raise self._failure(f"'{port}' never gives anything again after a NaN")
                 if later and (_finite(plain) & ~_finite(spoilt)).any():
                     raise self._failure(f"'{port}' never comes back to finite values after a NaN")
+
+    def _check_late_start(self, clean: dict[str, Result], ordinary: dict[str, Result]) -> None:
+        late = {key: _delayed(result) for key, result in clean.items()}
+        try:
+            outputs = self._run(
+                "input that starts late", {key: (r, _cut(r, None)) for key, r in late.items()}
+            )
+        except AssertionError as failure:
+            if isinstance(
+                failure.__cause__, InputError
+            ):  # a parameter may name a time, and say that it is missed
+                return
+            raise
+        for port, result in outputs.items():
+            # A signal of one sample sums up the run, and has no place in time.
+            timed = len(result) > isinstance(result.stream, Signal) and len(ordinary[port])
+            if timed and result.time[0] - ordinary[port].time[0] < _LATE / 2:
+                raise self._failure(
+                    f"'{port}' begins at {result.time[0]:g} s when its input is {_LATE:g} s later; describe the "
+                    "output with signal.replace(...), not a new Signal(...), and take times from chunk.time"
+                )
 
     def _run(self, case: str, inputs: Mapping[str, tuple[Result, list[Item]]]) -> dict[str, Any]:
         graph = Graph(plugins=self.plugins)
@@ -149,6 +178,12 @@ def _default_inputs(kind: type[Node], rate: float) -> dict[str, Result]:
                 bursts = 0.05 + (np.sin(2 * np.pi * 2.5 * time[:, None] + np.arange(3)) < -0.6)
                 inputs[key] = as_result(noise * bursts + 0.02, rate, None, "mV")
     return inputs
+
+
+def _delayed(result: Result) -> Result:
+    if isinstance(result.stream, Signal):
+        return replace(result, stream=result.stream.replace(start=result.stream.start + _LATE))
+    return replace(result, events=[replace(event, time=event.time + _LATE) for event in result.events])
 
 
 def _with_gaps(result: Result) -> Result:

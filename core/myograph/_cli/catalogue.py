@@ -44,7 +44,7 @@ def graphs(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The graph to print.")] = None,
 ) -> None:
     """List the bundled graphs, or print one to start your own from."""
-    from myograph._graph.file import read_graph
+    from myograph._planning.file import read_graph
 
     plugins = myograph.Plugins()
     if name:

@@ -38,6 +38,6 @@ def check(graph: GraphArgument, settings: SetOption = None, plugin: PluginOption
 
 
 def _load(graph: str, settings: SetOption, plugin: PluginOption) -> "myograph.Graph":
-    from myograph._graph.graph import load_with
+    from myograph._graph import load_with
 
     return load_with(graph, plugin or (), parse_vars(settings))

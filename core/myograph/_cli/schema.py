@@ -18,8 +18,8 @@ def schema(plugin: PluginOption = None) -> None:
 
 
 def graph_schema(plugins: "myograph.Plugins") -> dict[str, Any]:
-    from myograph._graph.file import VERSION
-    from myograph._graph.spec import Placement
+    from myograph._planning.file import VERSION
+    from myograph._planning.spec import Placement
 
     definitions: dict[str, Any] = {}
     definitions["runtime"] = _keys(Placement, "runtime", definitions)

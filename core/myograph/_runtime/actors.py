@@ -11,8 +11,8 @@ import anyio
 import anyio.lowlevel
 
 from myograph._runtime.mailbox import Bell, Mailbox
-from myograph._runtime.sources import SourceStage
-from myograph._runtime.stages import Delivery, Stage
+from myograph._runtime.source_stage import Delivery, SourceStage
+from myograph._runtime.stage import Stage
 
 _SLICE = 0.002  # seconds of work on the event loop before others get a turn
 _THREAD_SLICE = 0.1

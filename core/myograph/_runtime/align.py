@@ -16,38 +16,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from myograph._errors import MyographError
+from myograph._planning.clock import SAME_SAMPLE, aligned_streams, first_common
 from myograph._streams import Chunk, Event, EventBatch, Item, Signal, Stream
 
 MAX_BYTES = 512 * 2**20
-_SAME_SAMPLE = 1e-5  # in samples: times that are equal on paper differ by rounding
 _SAME_TIME = 1e-8  # in seconds
 _OVERHEAD = 300  # bytes that a waiting chunk or event costs beside its samples
-
-
-def aligned_streams(streams: Sequence[Stream]) -> list[Stream]:
-    """Describe the inputs as the node will see them: every signal on the lead's clock."""
-    signals = [stream for stream in streams if isinstance(stream, Signal)]
-    if not signals:
-        return list(streams)
-    lead = signals[0]
-    start = lead.start + _first_common(signals) / lead.rate
-
-    def on_clock(signal: Signal) -> Signal:
-        age = 1 / signal.rate
-        if signal.rate == lead.rate:
-            behind = (lead.start - signal.start) * lead.rate
-            age *= max(0.0, behind - math.floor(behind + _SAME_SAMPLE))
-        return signal.replace(rate=lead.rate, start=start, span=signal.span + age)
-
-    return [on_clock(stream) if isinstance(stream, Signal) else stream for stream in streams]
-
-
-def _first_common(signals: Sequence[Signal]) -> int:
-    """The first sample of the lead at which every signal has begun."""
-    lead = signals[0]
-    return max(
-        math.ceil((each.start - lead.start - _SAME_SAMPLE / 2 / each.rate) * lead.rate) for each in signals
-    )
 
 
 class _Samples:
@@ -57,7 +31,7 @@ class _Samples:
         self.chunks: deque[Chunk] = deque()
         self.stop: float = 0
         self.bytes = 0
-        self._offset = (lead.start - signal.start) * signal.rate + _SAME_SAMPLE
+        self._offset = (lead.start - signal.start) * signal.rate + SAME_SAMPLE
         self._ratio = signal.rate / lead.rate
 
     def push(self, chunk: Chunk) -> None:
@@ -116,7 +90,7 @@ class Aligner:
         self._signals = [each for each in self._inputs if isinstance(each, _Samples)]
         self._marks = [each for each in self._inputs if isinstance(each, _Marks)]
         self._clock = signals[0] if signals else None
-        self._first = self._next = _first_common(signals) if signals else 0
+        self._first = self._next = first_common(signals) if signals else 0
         self._delivered = self._first
         self._until = -math.inf
         self.unmatched = 0

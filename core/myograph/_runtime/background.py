@@ -14,7 +14,7 @@ from myograph._errors import MyographError
 from myograph._runtime.engine import Engine
 from myograph._runtime.outlets import Receiver
 from myograph._runtime.run import OutputStream, Run, running, start
-from myograph._runtime.summary import Summary
+from myograph._summary import Summary
 
 
 class BackgroundStream:

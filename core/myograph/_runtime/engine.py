@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from time import perf_counter
@@ -10,19 +11,21 @@ from typing import Any
 
 import anyio
 
-from myograph._context import Change
+from myograph._context import Change, Shared
 from myograph._errors import InputError, RunError, suggest
-from myograph._graph.plan import Plan
 from myograph._nodes import Sink, Source
 from myograph._params import Length
+from myograph._planning.plan import Plan
 from myograph._runtime.actors import Actor, LiveActor, MailActor, ReplayActor, Stop
 from myograph._runtime.feed import Feed
 from myograph._runtime.mailbox import Bell, Mailbox
+from myograph._runtime.node_stage import NodeStage
 from myograph._runtime.outlets import Outlet, Receiver
-from myograph._runtime.sources import SourceStage
-from myograph._runtime.stages import NodeStage, Stage
-from myograph._runtime.summary import Summary
+from myograph._runtime.source_stage import SourceStage
+from myograph._runtime.stage import Stage
 from myograph._streams import EventBatch, Item
+from myograph._summary import Summary
+from myograph._whole import Whole
 
 _APART = ("thread", "process")  # a thread waits for the worker process
 MAILBOX = 64
@@ -32,15 +35,13 @@ LIVE_MAILBOX = 65_536  # a minute of one-sample chunks at 1000 Hz
 class Engine:
     """Call `open`, then `connect` on the event loop, then `run`."""
 
-    def __init__(self, plan: Callable[[], Plan], limit: Length | None) -> None:
-        self._make_plan = plan
-        self._limit = limit
+    def __init__(self, plan: Callable[[], Plan], shared: Shared, limit: Length | None) -> None:
+        self._make_plan, self.shared, self._limit = plan, shared, limit
         self.stages: dict[str, Stage] = {}
         self.actors: dict[str, Actor] = {}
         """The actor that owns each node."""
         self.stop = Stop()
         self._failure: tuple[str, Exception] | None = None
-        self._began: float | None = None
         self._ended: float | None = None
         self._cut_short = False
 
@@ -64,6 +65,8 @@ class Engine:
             # Sinks come last: no file is touched unless everything else is ready.
             for stage in sorted(self.stages.values(), key=lambda stage: isinstance(stage.planned.node, Sink)):
                 try:
+                    if isinstance(node := stage.planned.node, Whole):
+                        node._foresee(stage.planned.streams[0], self._seconds_of_input(stage))
                     stage.open()
                 except Exception as error:
                     self._fail(stage.planned.name, error)
@@ -73,12 +76,22 @@ class Engine:
             self.abandon()
             raise
 
+    def _seconds_of_input(self, stage: Stage) -> dict[str, float]:
+        """How long each source behind a node goes on, where that is known. A device never ends by itself."""
+        steps = stage.planned.node.context.upstream(stage.planned.links[0].port)
+        sources = [each for each in self.sources if each.planned.name in [step.name for step in steps]]
+        return {
+            each.planned.name: min(each.limit, each.source.duration or math.inf)
+            for each in sources
+            if each.has_signal and (each.source.duration or each.source.live)
+        }
+
     def _schedule(self) -> None:
         """Hand out the changes that the graph declares, and those that a recording brings."""
         for name, stage in self.stages.items():
             for declared in stage.planned.placement.changes:
                 self.change(name, declared.set, declared.at)
-        for name, time, values in self.plan.shared.scheduled:
+        for name, time, values in self.shared.scheduled:
             try:
                 self.change(name, values, time)
             except InputError as error:
@@ -110,7 +123,7 @@ class Engine:
         replay = ReplayActor(
             self.stop,
             any(stage.planned.placement.run_in in _APART for stage in replayed),
-            self.plan.shared.paced,
+            self.shared.paced,
         )
         leaders = [stage for stage in self.sources if not stage.source.accompanies]
         for name, stage in self.stages.items():
@@ -131,7 +144,7 @@ class Engine:
             self.actors[name] = actor
 
     async def run(self) -> None:
-        self._began = self.plan.shared.began = perf_counter()
+        self.shared.began = perf_counter()
         try:
             async with anyio.create_task_group() as watch:
                 watch.start_soon(self._end_feeds_on_stop)
@@ -139,9 +152,9 @@ class Engine:
                     for actor in dict.fromkeys(self.actors.values()):
                         tasks.start_soon(actor.run)
                 watch.cancel_scope.cancel()
-            while self.plan.shared.previous and not self.failed:
+            while self.shared.previous and not self.failed:
                 with contextlib.suppress(OSError):
-                    self.plan.shared.previous.pop().unlink()
+                    self.shared.previous.pop().unlink()
         finally:
             self._cut_short = self.stop.requested
             self.stop.request()
@@ -159,7 +172,7 @@ class Engine:
 
     @property
     def started(self) -> bool:
-        return self._began is not None
+        return self.shared.began is not None
 
     @property
     def finished(self) -> bool:
@@ -182,18 +195,18 @@ class Engine:
 
     def summary(self) -> Summary:
         streams = [stream for planned in self.plan.nodes.values() for stream in planned.outputs.values()]
-        notes = ["the signals are simulated"] * any(stream.simulated for stream in streams)
+        notes = [note for stream in streams for note in stream.caveats]
         if self.failed:
-            notes += [f"the earlier output is kept as {path}" for path in self.plan.shared.previous]
+            notes += [f"the earlier output is kept as {path}" for path in self.shared.previous]
         return Summary(
             nodes={name: stage.summary() for name, stage in self.stages.items()},
-            seconds=(self._ended or perf_counter()) - self._began if self._began else 0.0,
+            seconds=(self._ended or perf_counter()) - self.shared.began if self.shared.began else 0.0,
             signal_seconds=self.progress()[0],
             stopped=self._cut_short,
-            files=tuple(self.plan.shared.files),
-            changes=tuple(self.plan.shared.changes),
-            warnings=tuple(self.plan.shared.warnings),
-            notes=tuple(dict.fromkeys(notes + [note for stream in streams for note in stream.notes])),
+            files=tuple(self.shared.files),
+            changes=tuple(self.shared.changes),
+            warnings=tuple(self.shared.warnings),
+            notes=tuple(dict.fromkeys(notes)),
         )
 
     def outcome(self) -> Summary:

@@ -39,9 +39,9 @@ class Outlet:
 class SignalOutlet(Outlet):
     stream: Signal
 
-    def __init__(self, signal: Signal) -> None:
+    def __init__(self, port: str, signal: Signal) -> None:
         super().__init__()
-        self.stream = signal
+        self._port, self.stream = port, signal
         self.shape = signal.shape
         self.stop = 0
 
@@ -73,6 +73,26 @@ class SignalOutlet(Outlet):
         self.sent += len(item.data)
         for receive in self.receivers:
             receive(item)
+
+    def emit(self, result: Any, given: Any = None) -> None:
+        """Check and send what a node returned. The chunk that it was ``given`` has been checked before."""
+        if type(result) is Chunk:
+            if not (size := len(result.data)):
+                return
+            if result is given and result.signal is self.stream and result.index == self.stop:
+                self.stop += size
+            else:
+                result = self.accept(result)
+            self.sent += size
+            for receive in self.receivers:
+                receive(result)
+        elif isinstance(result, list):
+            for chunk in result:
+                self.emit(chunk)
+        elif isinstance(result, dict):
+            self.emit(by_port(result, {self._port: self}).get(self._port))
+        elif result is not None:
+            self.accept(result)
 
 
 class EventOutlet(Outlet):
@@ -132,11 +152,28 @@ def as_events(given: Any) -> list[Event]:
     return events
 
 
-def make_outlets(outputs: Mapping[str, Stream]) -> dict[str, Outlet]:
+def make_outlets(outputs: Mapping[str, Stream]) -> dict[str, SignalOutlet | EventOutlet]:
     return {
-        port: SignalOutlet(stream) if isinstance(stream, Signal) else EventOutlet(stream)
+        port: SignalOutlet(port, stream) if isinstance(stream, Signal) else EventOutlet(stream)
         for port, stream in outputs.items()
     }
+
+
+def emitter(
+    outlets: Mapping[str, SignalOutlet | EventOutlet], promise: Callable[[], float]
+) -> Callable[[Any, Any], None]:
+    """The function that hands what a node returned to its outlets. ``promise`` gives the events' ``until``."""
+
+    def emit(result: Any, given: Any) -> None:
+        ports = by_port(result, outlets)
+        for port, outlet in outlets.items():
+            if isinstance(outlet, SignalOutlet):
+                outlet.emit(ports.get(port))
+            elif (batch := outlet.accept(ports.get(port), promise())) is not None:
+                outlet.send(batch)
+
+    only = next(iter(outlets.values()), None)
+    return only.emit if len(outlets) == 1 and isinstance(only, SignalOutlet) else emit
 
 
 def by_port(given: Any, outlets: Mapping[str, Outlet]) -> Mapping[str, Any]:

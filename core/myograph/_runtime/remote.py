@@ -10,14 +10,12 @@ import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 from myograph import wire
 from myograph._errors import InputError, MyographError, WorkerDied
 from myograph._nodes import Source
-
-if TYPE_CHECKING:
-    from myograph._graph.plan import Planned
+from myograph._planning.planned import Planned, plain
 
 _LENGTH = struct.Struct("<Q")
 _EXIT_SECONDS = 2.0
@@ -37,35 +35,16 @@ def receive(pipe: IO[bytes]) -> Any:
     return wire.unpack(body)
 
 
-def plain(params: Any) -> dict[str, Any]:
-    """Parameters as a graph file would give them."""
-    given: dict[str, Any] = params.model_dump(mode="json", by_alias=True, exclude_unset=True)
-    return given
-
-
-def address_of(kind: type) -> list[str]:
-    """Where a worker finds a node class: its module, that module's file, and its name."""
-    module = sys.modules.get(kind.__module__)
-    if kind.__module__ == "__main__" or "<locals>" in kind.__qualname__ or module is None:
-        raise InputError(
-            f"a worker process cannot import {kind.__name__}; define it at the top of a module or plugin file"
-        )
-    return [kind.__module__, getattr(module, "__file__", None) or "", kind.__qualname__]
-
-
 class Remote:
     """Takes over the methods of a node that has been set up. No process starts until the node is opened."""
 
     def __init__(self, planned: Planned) -> None:
         self._planned, self._node = planned, planned.node
-        self._address = address_of(type(self._node))
-        try:
-            wire.pack(plain(self._node.params))
-        except (ValueError, TypeError) as error:
-            raise InputError(f"its parameters cannot be sent to a worker process ({error})") from error
         self._process: subprocess.Popen[bytes] | None = None
         self._close_here = self._node.close if isinstance(self._node, Source) else lambda: None
-        calls = {name: partial(self._call, name) for name in ("reset", "process", "flush", "write")}
+        calls = {
+            name: partial(self._call, name) for name in ("reset", "process", "flush", "conclude", "write")
+        }
         vars(self._node).update(
             calls, open=self._open, close=self._close, read=self._read, retune=self._retune
         )
@@ -79,7 +58,7 @@ class Remote:
         )
         planned, context = self._planned, self._node.context
         try:
-            self._call("find", [str(path) for path in sys.path], context.plugins._files, self._address)
+            self._call("find", [str(path) for path in sys.path], context.plugins._files, planned.address())
             vars(self._node).update(
                 self._call("open", planned.name, plain(self._node.params), *planned.setup_arguments())
             )

@@ -20,9 +20,9 @@ from myograph._runtime.engine import Engine, unless_eventless
 from myograph._runtime.feed import Feed
 from myograph._runtime.mailbox import Mailbox
 from myograph._runtime.outlets import as_events
-from myograph._runtime.sources import SourceStage
-from myograph._runtime.summary import Summary
+from myograph._runtime.source_stage import SourceStage
 from myograph._streams import Chunk, Event, EventBatch, Events, Signal
+from myograph._summary import Summary
 
 _STREAM_MAILBOX = 4096
 _PATIENCE = 2.0  # seconds that a push waits before it looks for a deadlock
@@ -121,7 +121,7 @@ class Run:
             raise MyographError(f"the run is over; open '{output}' inside its with block")
         sources = [stage.source for stage in self._engine.sources]
         live = any(source.live or source.paced or isinstance(source, Feed) for source in sources)
-        if self._engine.outlet(output).sent and not (live or self._engine.plan.shared.paced):
+        if self._engine.outlet(output).sent and not (live or self._engine.shared.paced):
             raise MyographError(
                 f"'{output}' has been flowing already; to get all of it, name it when you start: "
                 f"graph.start({output!r}) or graph.background({output!r})"
@@ -217,7 +217,7 @@ class Run:
     @property
     def graph(self) -> dict[str, Any]:
         """The graph as plain data in the form of a graph file, with the parameters as they are now."""
-        return self._engine.plan.shared.graph()
+        return self._engine.shared.graph()
 
     @property
     def tunable(self) -> dict[str, tuple[str, ...]]:

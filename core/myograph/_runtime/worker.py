@@ -156,7 +156,7 @@ def _die_with(parent: int) -> None:
 
 def main() -> None:
     # A terminal sends Ctrl-C to the whole group, but it is the parent that decides when the graph has drained.
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGINT)):
         signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=_die_with, args=[os.getppid()], daemon=True).start()
     line = _Line()

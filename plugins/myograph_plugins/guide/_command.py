@@ -40,8 +40,6 @@ def guide(
     plugin: PluginOption = None,
 ) -> None:
     """Prompt a person through gestures or states, and record them for training."""
-    import asyncio
-
     from myograph_plugins.guide._conduct import conduct
     from myograph_plugins.guide._folder import Folder
     from myograph_plugins.guide._graph import LISTENER, source_graph
@@ -59,7 +57,7 @@ def guide(
     options = [word for each in kept for word in ("--set", each)]
     options += [word for each in plugin or () for word in ("--plugin", str(each))]
     try:
-        asyncio.run(conduct(source_graph(loaded, visit), visit, view, terminal))
+        conduct(source_graph(loaded, visit), visit, view, terminal)
     except myograph.MyographError as error:
         if visit.folder.saved:
             _sum_up(visit, graph, options)

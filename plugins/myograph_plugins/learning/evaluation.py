@@ -117,7 +117,7 @@ def evaluate(
     bins = np.where(ours == UNKNOWN, -1, np.minimum(confidence * _BINS, _BINS - 1).astype(int))
     filled = [rows for number in range(_BINS) if (rows := bins == number).any()]
     members = {group: examples.groups == group for group in dict.fromkeys(examples.groups) if group}
-    notes = ["the signals are simulated"] * examples.simulated
+    notes = [*myograph.Events(simulated=examples.simulated).caveats]
     notes += [SIMULATED_NOTE] * any(model.card.simulated for model in models.values())
     learnt = [*params.relabel.values(), *(label for model in models.values() for label in model.card.labels)]
     for label in sorted(set(truth) - set(learnt)):

@@ -19,7 +19,6 @@ from myograph import FloatArray
 from myograph_plugins.learning.layout import Layout
 from myograph_plugins.learning.networks import Network, Weights
 from myograph_plugins.learning.networks.lda import Discriminant
-from myograph_plugins.learning.networks.mlp import Perceptron
 
 FORMAT = "myograph-model"
 VERSION = 1
@@ -123,23 +122,14 @@ class Model:
         self.scaling = Scaling(**self._part("scaling"))
         self.members = [self._part(f"member{number}") for number in range(card.members)]
         self._baseline, self._novelty = self._part("baseline"), self._part("novelty")
-        # For one example, calling NumPy costs more than the arithmetic, so all members share each call.
-        self._stacked = None
-        if type(self.network) is Perceptron and len({frozenset(member) for member in self.members}) == 1:
-            self._stacked = {
-                name: np.stack([each[name] for each in self.members]) for name in self.members[0]
-            }
+        self._logits = self.network.summed(self.members)
 
     def probabilities(self, inputs: NDArray[Any]) -> FloatArray:
         if len(inputs) > _BATCH:
             return np.concatenate(
                 [self.probabilities(inputs[i : i + _BATCH]) for i in range(0, len(inputs), _BATCH)]
             )
-        scaled = self.scaling(inputs)
-        if self._stacked:
-            logits = self.network.predict(self._stacked, scaled).sum(axis=0)
-        else:
-            logits = sum(self.network.predict(member, scaled) for member in self.members)
+        logits = self._logits(self.scaling(inputs))
         return softmax(np.asarray(logits) / (len(self.members) * self.card.temperature))
 
     def baseline(self, inputs: NDArray[Any]) -> FloatArray:

@@ -2,48 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 import myograph
+from myograph_plugins.learning.networks.lesson import Lesson, Weights
 
 __all__ = ["Lesson", "Network", "NeuralNetwork", "Weights"]
-
-Weights: TypeAlias = Mapping[str, NDArray[Any]]
-
-
-@dataclass(frozen=True)
-class Lesson:
-    """What one fit learns from. Inputs are standardised and shaped ``(example, channel, feature)``.
-
-    Args:
-        inputs: The training examples.
-        targets: Their classes, counted from 0.
-        classes: How many classes there are. Some may have no example.
-        copies: The same examples from disturbed signals, ``(copy, example, channel, feature)``.
-        held_out: Validation examples, as a lesson of their own. Only neural networks get them.
-        seed: For everything that is random.
-        start: Weights to go on from, when a model is fine-tuned.
-        report: Takes the fraction of the work that is done.
-        accelerator: The kind of device that Lightning trains on.
-        devices: 1, or a list with the number of the one device to use.
-    """
-
-    inputs: NDArray[np.float32]
-    targets: NDArray[np.int64]
-    classes: int
-    copies: NDArray[np.float32]
-    held_out: Lesson | None = None
-    seed: int = 0
-    start: Weights | None = None
-    report: Callable[[float], None] = field(default=lambda fraction: None)
-    accelerator: str = "cpu"
-    devices: int | list[int] = 1
 
 
 class Network:
@@ -65,6 +32,10 @@ class Network:
     def predict(self, weights: Weights, inputs: myograph.FloatArray) -> myograph.FloatArray:
         """Log-probabilities up to a constant, ``(example, class)``. Use NumPy: inference runs without torch."""
         raise NotImplementedError
+
+    def summed(self, members: Sequence[Weights]) -> Callable[[myograph.FloatArray], Any]:
+        """A function that gives the sum of the members' predictions. Override it if they can share work."""
+        return lambda inputs: sum(self.predict(member, inputs) for member in members)
 
 
 class NeuralNetwork(Network):
@@ -88,4 +59,4 @@ class NeuralNetwork(Network):
         myograph.require("lightning", "train")
         from myograph_plugins.learning.networks.trainer import fit
 
-        return fit(self, lesson)
+        return fit(self.module, self.params, lesson)

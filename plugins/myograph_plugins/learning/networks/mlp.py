@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import OrderedDict
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,13 @@ class Perceptron(NeuralNetwork):
             discriminant = Discriminant(Discriminant.Params(shrinkage=_SHRINKAGE)).fit(lesson)
             weights |= {f"linear.{name}": self.params.linear * array for name, array in discriminant.items()}
         return weights
+
+    def summed(self, members: Sequence[Weights]) -> Callable[[myograph.FloatArray], Any]:
+        """For one example, calling NumPy costs more than the arithmetic, so all members share each call."""
+        if type(self) is not Perceptron or len({frozenset(member) for member in members}) > 1:
+            return super().summed(members)
+        stacked = {name: np.stack([member[name] for member in members]) for name in members[0]}
+        return lambda inputs: self.predict(stacked, inputs).sum(axis=0)
 
     def predict(self, weights: Weights, inputs: myograph.FloatArray) -> myograph.FloatArray:
         """Weights that are stacked along a further first axis give logits that are stacked likewise."""

@@ -6,7 +6,7 @@ import contextlib
 import logging
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import lightning
@@ -17,7 +17,7 @@ from lightning.pytorch.accelerators import AcceleratorRegistry
 from lightning.pytorch.callbacks import EarlyStopping
 
 import myograph
-from myograph_plugins.learning.networks import Lesson, NeuralNetwork, Weights
+from myograph_plugins.learning.networks.lesson import Lesson, Weights
 
 _BATCH = 256
 _STEPS = (20, 40)  # per epoch: small data is drawn more than once, large data in part
@@ -57,10 +57,10 @@ class _Batches:
 
 
 class _Learner(lightning.LightningModule):
-    def __init__(self, network: NeuralNetwork, lesson: Lesson, steps: int) -> None:
+    def __init__(self, module: Callable[..., Any], settings: Any, lesson: Lesson, steps: int) -> None:
         super().__init__()
-        self._settings, self._lesson, self._steps = network.params, lesson, steps
-        self.module = network.module(lesson.inputs.shape[1], lesson.inputs.shape[2], lesson.classes)
+        self._settings, self._lesson, self._steps = settings, lesson, steps
+        self.module = module(lesson.inputs.shape[1], lesson.inputs.shape[2], lesson.classes)
         if lesson.start:
             self.module.load_state_dict(
                 {name: torch.tensor(lesson.start[name]) for name in self.module.state_dict()}
@@ -122,16 +122,16 @@ def require_device(accelerator: str, devices: int | list[int]) -> None:
         ) from error
 
 
-def fit(network: NeuralNetwork, lesson: Lesson) -> Weights:
+def fit(module: Callable[..., Any], settings: Any, lesson: Lesson) -> Weights:
     """The weights of the epoch with the lowest validation loss."""
     assert lesson.held_out is not None
     steps = int(np.clip(len(lesson.inputs) // _BATCH, *_STEPS))
     with _quiet_and_repeatable(lesson.seed):
-        learner = _Learner(network, lesson, steps)
+        learner = _Learner(module, settings, lesson, steps)
         lightning.Trainer(
             accelerator=lesson.accelerator,
             devices=lesson.devices,
-            max_epochs=network.params.epochs,
+            max_epochs=settings.epochs,
             callbacks=[EarlyStopping("loss", patience=_PATIENCE)],
             logger=False,
             enable_checkpointing=False,

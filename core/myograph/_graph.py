@@ -11,19 +11,19 @@ from typing import Any
 
 from myograph._context import Shared
 from myograph._errors import GraphError, InputError, Problem, suggest
-from myograph._graph.file import locate, read_graph
-from myograph._graph.include import expand
-from myograph._graph.plan import Plan
-from myograph._graph.spec import NodeSpec
 from myograph._nodes import Node
 from myograph._params import Length
+from myograph._planning.file import locate, read_graph
+from myograph._planning.include import expand
+from myograph._planning.plan import Plan
+from myograph._planning.spec import NodeSpec
 from myograph._plugins import Plugins
 from myograph._result import Result, gather
 from myograph._runtime.background import BackgroundRun, run_to_end, start_in_background
 from myograph._runtime.engine import Engine
 from myograph._runtime.run import Run, start
-from myograph._runtime.summary import Summary
 from myograph._streams import Events, Item, Signal
+from myograph._summary import Summary
 
 
 class Graph:
@@ -127,7 +127,7 @@ class Graph:
     ) -> Engine:
         specs, shared = dict(self._specs), Shared(self.plugins, overwrite, paced)
         limit = duration if isinstance(duration, Length | None) else Length(duration)
-        return Engine(lambda: Plan(specs, shared, only=only, writing=True), limit)
+        return Engine(lambda: Plan(specs, shared, only=only, writing=True), shared, limit)
 
 
 def load(graph: str | os.PathLike[str], /, *, plugins: Iterable[object] | Plugins = (), **vars: Any) -> Graph:

@@ -10,12 +10,12 @@ from typing import Any
 
 from myograph import _params
 from myograph._errors import GraphError, InputError, Problem, suggest
-from myograph._graph.file import locate, read_graph
-from myograph._graph.spec import MAX_NODES, NodeSpec, node_of
-from myograph._graph.validation import validate
-from myograph._graph.wiring import needed_for
 from myograph._nodes import Port, Sink, Source, Transform
+from myograph._planning.file import locate, read_graph
+from myograph._planning.spec import MAX_NODES, NodeSpec, node_of
+from myograph._planning.wiring import needed_for
 from myograph._plugins import Plugins
+from myograph._validation import validate
 
 
 class Include(Transform):

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from myograph._errors import GraphError, InputError, Problem, closest, suggest
-from myograph._graph.document import Table, read_document
-from myograph._graph.spec import NodeSpec
-from myograph._graph.variables import Variables, references, whole_var
+from myograph._planning.document import Table, read_document
+from myograph._planning.spec import NodeSpec
+from myograph._planning.variables import Variables, references, whole_var
 from myograph._plugins import Plugins
 
 VERSION = 1

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from myograph._errors import Problem, suggest
-from myograph._graph.spec import NodeSpec, as_list, node_of
 from myograph._nodes import Node
+from myograph._planning.spec import NodeSpec, as_list, node_of
 
 
 @dataclass(frozen=True)

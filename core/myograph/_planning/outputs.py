@@ -8,8 +8,8 @@ from pathlib import Path
 
 from myograph._context import exists_already
 from myograph._errors import Problem
-from myograph._graph.spec import NodeSpec
 from myograph._params import Surroundings
+from myograph._planning.spec import NodeSpec
 
 
 def check_outputs(nodes: Sequence[tuple[NodeSpec, Surroundings]], must_be_new: bool) -> list[Problem]:

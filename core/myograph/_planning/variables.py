@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from myograph._errors import InputError, closest
-from myograph._graph.document import MAX_VALUES
+from myograph._planning.document import MAX_VALUES
 
 _REFERENCE = re.compile(r"\$\{([^{}$]*)\}")
 _MAX_TEXT = 10_000

@@ -5,81 +5,24 @@ from __future__ import annotations
 import contextlib
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from myograph._context import Context, Shared, Step, build
 from myograph._errors import GraphError, InputError, ParamError, Problem, closest, explain, suggest
-from myograph._graph.file import VERSION
-from myograph._graph.outputs import check_outputs
-from myograph._graph.spec import MAX_NODES, NodeSpec, Placement
-from myograph._graph.validation import validate
-from myograph._graph.variables import not_set
-from myograph._graph.wiring import Link, arguments, in_order, links_of, needed_for
 from myograph._nodes import Node, Sink, Source, Transform
 from myograph._params import Surroundings
-from myograph._runtime.align import aligned_streams
-from myograph._runtime.tuning import retuned
+from myograph._planning.file import VERSION
+from myograph._planning.outputs import check_outputs
+from myograph._planning.planned import Planned
+from myograph._planning.spec import MAX_NODES, NodeSpec, Placement
+from myograph._planning.variables import not_set
+from myograph._planning.wiring import Link, in_order, links_of, needed_for
 from myograph._streams import Events, Signal, Stream
+from myograph._validation import validate
 
 _NAME = re.compile(r"[^\W\d][\w/-]*")
 _KINDS = {Signal: "a signal", Events: "events"}
-
-
-@dataclass
-class Planned:
-    """A node that is set up. ``streams`` describes what arrives on each of its ``links``."""
-
-    name: str
-    type: str
-    node: Node
-    placement: Placement
-    links: list[Link]
-    streams: list[Stream]
-    outputs: dict[str, Stream] = field(default_factory=dict)
-
-    @property
-    def aligns(self) -> bool:
-        return len(self.links) > 1 and getattr(self.node, "aligned", True)
-
-    def setup_arguments(self) -> tuple[list[Any], dict[str, Any]]:
-        return arguments(
-            type(self.node), self.links, aligned_streams(self.streams) if self.aligns else self.streams
-        )
-
-    def describe(self) -> dict[str, Stream]:
-        """Call the node's ``setup``, and return its outputs."""
-        first, others = self.setup_arguments()
-        described = self.node.setup(*first, **others)
-        return {} if isinstance(self.node, Sink) else _ports(described, self.streams)
-
-    def place(self) -> None:
-        if self.placement.run_in == "process":
-            from myograph._runtime.remote import Remote
-
-            Remote(self)
-
-    def as_written(self) -> dict[str, Any]:
-        """The node as a graph file would have it, with every parameter."""
-        ports: dict[str, Any] = {}
-        for link in self.links:
-            ports[link.port] = (
-                [*ports.get(link.port, []), link.ref] if self.node.inputs[link.port].many else link.ref
-            )
-        runtime = self.placement.model_dump(mode="json", exclude_defaults=True)
-        params = self.node.params.model_dump(mode="json", by_alias=True, fallback=repr, warnings=False)
-        return {
-            "type": self.type,
-            **{key: value for key, value in (("input", ports), ("runtime", runtime)) if value},
-            **params,
-        }
-
-    def renew(self) -> None:
-        """Put a fresh node in the place of one that failed."""
-        self.node = build(type(self.node), self.node.params, self.node.context)
-        self.describe()
-        self.place()
 
 
 class Plan:
@@ -275,10 +218,11 @@ class Plan:
         try:
             planned.outputs = planned.describe()
             self.nodes[spec.name] = planned
-            planned.place()
+            if planned.placement.run_in == "process":
+                planned.address()
             params = planned.node.params
             for change in sorted(planned.placement.changes, key=lambda change: change.at):
-                params = retuned(planned, params, change.set)
+                params = planned.retuned(params, change.set)
         except Exception as error:
             key = error.param if isinstance(error, ParamError) else ""
             if not quiet:
@@ -306,18 +250,3 @@ def _stray(spec: NodeSpec, kind: type[Node]) -> dict[str, None]:
     """Unknown keys whose var is unset; they are mistakes all the same."""
     known = {field.alias or name for name, field in kind.Params.model_fields.items()}
     return dict.fromkeys(set(spec._unset) - known - {"type", "input", "runtime"})
-
-
-def _ports(described: Any, inputs: Sequence[Stream]) -> dict[str, Stream]:
-    """Name a node's outputs, and let them inherit where their inputs came from."""
-    ports = described if isinstance(described, Mapping) else {"out": described}
-    if not ports or not all(isinstance(stream, Signal | Events) for stream in ports.values()):
-        raise InputError(f"its setup must return a Signal, an Events or a dict of them, not {described!r}")
-    outputs = {}
-    for port, stream in ports.items():
-        simulated = any(each.simulated for each in [stream, *inputs])
-        notes = tuple(dict.fromkeys(note for each in [*inputs, stream] for note in each.notes))
-        # While a description stays the same object, chunks pass on without being stamped with a new one.
-        same = (simulated, notes) == (stream.simulated, stream.notes)
-        outputs[port] = stream if same else stream.replace(simulated=simulated, notes=notes)
-    return outputs

@@ -1,0 +1,41 @@
+"""What a network learns from, and what it keeps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Weights: TypeAlias = Mapping[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """What one fit learns from. Inputs are standardised and shaped ``(example, channel, feature)``.
+
+    Args:
+        inputs: The training examples.
+        targets: Their classes, counted from 0.
+        classes: How many classes there are. Some may have no example.
+        copies: The same examples from disturbed signals, ``(copy, example, channel, feature)``.
+        held_out: Validation examples, as a lesson of their own. Only neural networks get them.
+        seed: For everything that is random.
+        start: Weights to go on from, when a model is fine-tuned.
+        report: Takes the fraction of the work that is done.
+        accelerator: The kind of device that Lightning trains on.
+        devices: 1, or a list with the number of the one device to use.
+    """
+
+    inputs: NDArray[np.float32]
+    targets: NDArray[np.int64]
+    classes: int
+    copies: NDArray[np.float32]
+    held_out: Lesson | None = None
+    seed: int = 0
+    start: Weights | None = None
+    report: Callable[[float], None] = field(default=lambda fraction: None)
+    accelerator: str = "cpu"
+    devices: int | list[int] = 1
