@@ -8,9 +8,9 @@ import pytest
 
 import myograph
 from myograph import Axis, Events, Signal
+from myograph_plugins.files.myo.reader import MyoReader
 from myograph_plugins.learning import base_commands, reference_base
 from myograph_plugins.learning.commands import train
-from myograph_plugins.recording.reader import MyoReader
 
 V1 = Path(__file__).parent / "fixtures" / "v1"
 GESTURES = ["extension", "fist", "flexion", "open", "radial", "rest", "ulnar"]

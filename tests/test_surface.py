@@ -4,6 +4,7 @@ import ast
 import contextlib
 import dataclasses
 import functools
+import graphlib
 import importlib.util
 import inspect
 import re
@@ -12,6 +13,7 @@ import textwrap
 from collections.abc import Mapping
 from pathlib import Path, PurePath
 
+import grimp
 import pydantic
 import pytest
 import typer
@@ -33,7 +35,7 @@ from myograph._summary import NodeSummary
 ROOT = Path(__file__).parent.parent
 PINNED = ROOT / "tests/surface.txt"
 CORE = ["myograph", "myograph.commands", "myograph.testing", "myograph.wire"]
-MADE_BY_MYOGRAPH = {"BackgroundRun", "Context", "GraphError", "Result", "Run", "RunError", "Summary"}
+MADE_BY_MYOGRAPH = {"BackgroundRun", "Context", "GraphError", "Result", "Run", "RunError", "Summary", "Track"}
 HANDED_OUT = [BackgroundStream, Change, NodeSpec, NodeSummary, OutputStream, Problem, Step]
 NEED_A_PEER = {"graph", "lsl", "subscribe"}  # their ports depend on what they are connected to
 PROTOCOL_METHODS = {
@@ -274,7 +276,7 @@ def surface():
         if not issubclass(node, myograph.Sink) and name not in NEED_A_PEER:
             with tempfile.TemporaryDirectory() as folder:
                 yield from output_lines(f"node {name}", described(name, Path(folder)))
-    for kind in ("reader", "protocol", "backend", "network", "view"):
+    for kind in ("reader", "writer", "protocol", "backend", "network", "view"):
         for name in plugins.names(f"{kind}s"):
             offered = plugins.get(f"{kind}s", name)
             yield f"{kind} {name}"
@@ -340,10 +342,22 @@ def test_no_package_imports_a_private_name_of_its_sibling():
     ]
 
 
-def test_what_is_shared_imports_no_plugin():
-    shared = [tree for module, tree in modules().items() if module.startswith("myograph_plugins.shared.")]
-    assert shared
-    assert {parts[1] for tree in shared for parts in imports(tree)} <= {"shared"}
+def test_built_in_plugins_take_from_the_toolkit_only_what_is_public():
+    taken = {
+        (".".join(parts[:-1]), parts[-1])
+        for tree in modules().values()
+        for parts in imports(tree)
+        if parts[1] == "toolkit"
+    }
+    assert len(taken) > 10
+    assert not [name for module, name in taken if name not in importlib.import_module(module).__all__]
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = grimp.build_graph("myograph", "myograph_plugins", "myograph_devices", cache_dir=None)
+    needs = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    assert "myograph._summary" in needs["myograph._errors"]  # an import for types alone, which counts too
+    assert len(list(graphlib.TopologicalSorter(needs).static_order())) == len(needs)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,5 @@
 """Runs one node on data in memory."""
 
-from __future__ import annotations
-
 import builtins
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -4,6 +4,7 @@ Each returns a dict by name. A value may be a string, ``"package.module:Name"``,
 use; that keeps start-up quick.
 """
 
+# mypy: disable-error-code="empty-body"
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,46 +17,43 @@ _hookspec = pluggy.HookspecMarker("myograph")
 @_hookspec
 def myograph_nodes() -> Mapping[str, Any]:
     """Node classes, by the name that a graph gives as ``type``."""
-    raise NotImplementedError
 
 
 @_hookspec
 def myograph_graphs() -> Mapping[str, Any]:
     """Graph files, each a `pathlib.Path`, by the name that runs them."""
-    raise NotImplementedError
 
 
 @_hookspec
 def myograph_commands() -> Mapping[str, Any]:
     """Functions with Typer's annotations, or Typer apps, by name. ``--help`` imports them, so keep that light."""
-    raise NotImplementedError
 
 
 @_hookspec
 def myograph_readers() -> Mapping[str, Any]:
     """File readers for the ``file`` node, by format name."""
-    raise NotImplementedError
+
+
+@_hookspec
+def myograph_writers() -> Mapping[str, Any]:
+    """File writers for ``convert``, by format name."""
 
 
 @_hookspec
 def myograph_networks() -> Mapping[str, Any]:
     """Classifiers for ``train`` and ``classify``, by name."""
-    raise NotImplementedError
 
 
 @_hookspec
 def myograph_protocols() -> Mapping[str, Any]:
     """Decoders for the ``serial`` node, by the name that it takes as ``protocol``."""
-    raise NotImplementedError
 
 
 @_hookspec
 def myograph_backends() -> Mapping[str, Any]:
     """Drivers for the ``adc`` node, by the name that it takes as ``backend``."""
-    raise NotImplementedError
 
 
 @_hookspec
 def myograph_views() -> Mapping[str, Any]:
     """Async context managers that take a `Run` and show it. ``run --view`` uses the one named ``browser``."""
-    raise NotImplementedError

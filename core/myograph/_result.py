@@ -1,7 +1,5 @@
 """A whole stream, held in memory."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """Hands a result over to pandas or MNE."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Collection, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Work on a signal as a whole."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from functools import cached_property

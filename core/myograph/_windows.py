@@ -1,7 +1,5 @@
 """Sliding windows over a chunked signal."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

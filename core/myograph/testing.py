@@ -1,7 +1,5 @@
 """Checks that every node should pass. Call `check_node` from a plugin's tests."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import tempfile
@@ -110,6 +108,8 @@ class _Trial:
                     raise self._failure(f"'{port}' never comes back to finite values after a NaN")
 
     def _check_late_start(self, clean: dict[str, Result], ordinary: dict[str, Result]) -> None:
+        if any(event.values for result in clean.values() for event in result.events):
+            return  # the values may be times, which would have to move as well
         late = {key: _delayed(result) for key, result in clean.items()}
         try:
             outputs = self._run(

@@ -16,8 +16,6 @@ code value          fields
 A later release may append fields, and a reader ignores those that it does not know.
 """
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """Reads YAML into plain values that remember their lines, within fixed limits. It never runs code."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Turns a graph file into node declarations."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field

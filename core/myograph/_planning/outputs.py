@@ -1,7 +1,5 @@
 """Guards the files that a graph is about to write."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from pathlib import Path

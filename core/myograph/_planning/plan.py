@@ -1,7 +1,5 @@
 """Checks a graph and sets up its nodes, finding every mistake that can be found before the first sample."""
 
-from __future__ import annotations
-
 import contextlib
 import re
 from collections.abc import Mapping, Sequence

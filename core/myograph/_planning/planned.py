@@ -1,7 +1,5 @@
 """A node that is set up, and what can be asked of it before it runs."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """A node as a graph declares it, before anything is checked."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal

@@ -1,7 +1,5 @@
 """Fills ``${name}`` into the values of a graph file."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Which output feeds which port, and in what order nodes can be set up."""
 
-from __future__ import annotations
-
 import graphlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Actors: anyio tasks that each drive a group of fused stages."""
 
-from __future__ import annotations
-
 import math
 import threading
 from collections.abc import Sequence
@@ -171,5 +169,5 @@ class ReplayActor(Actor):
                     return
             for outlet, item in deliveries:
                 outlet.send(item)
-            if self._must_pause() or perf_counter() > deadline:
+            if (self.outboxes and self._must_pause()) or perf_counter() > deadline:
                 return

@@ -6,8 +6,6 @@ go with the first piece of the lead that reaches their time. Without any signal,
 ``until``.
 """
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left
 from collections import deque

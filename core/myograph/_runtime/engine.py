@@ -1,7 +1,5 @@
 """One run of a graph: opens the nodes, groups them into actors, and sees them to the end."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Callable, Mapping

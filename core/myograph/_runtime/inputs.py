@@ -1,7 +1,5 @@
 """What arrives at a node: where each stream stands, and which items of several belong together."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -13,7 +11,8 @@ from myograph._runtime.align import Aligner
 from myograph._streams import Chunk, EventBatch, Item, Signal, Stream
 from myograph._summary import NodeSummary
 
-_TIMELESS = EventBatch((), -math.inf)
+TIMELESS = EventBatch((), -math.inf)
+"""Leads a step that does not move the node's clock."""
 
 
 class Position:
@@ -75,7 +74,7 @@ class Inputs:
         if isinstance(item, Chunk):  # the node has no clock, so each link's gaps are counted here
             self._positions[link].skip_to(item.index)
             self._positions[link].next = item.stop
-        return self._step(_TIMELESS, [item, wired.ref if node.inputs[wired.port].many else wired.port])
+        return self._step(TIMELESS, [item, wired.ref if node.inputs[wired.port].many else wired.port])
 
     def _align(self, aligner: Aligner, link: int, item: Item | None) -> None:
         try:

@@ -4,8 +4,6 @@ import math
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from myograph._runtime.outlets import EventOutlet, SignalOutlet, as_events
 from myograph._streams import Chunk, EventBatch, set_writeable
 from myograph._summary import NodeSummary
@@ -28,7 +26,11 @@ class SignalIntake:
 
     def take(self, given: Any) -> Chunk | None:
         outlet = self.outlet
-        chunk = given if type(given) is Chunk else Chunk(_own(given), self._own_index, outlet.stream)
+        chunk = given if type(given) is Chunk else Chunk(given, self._own_index, outlet.stream)
+        if chunk is not given and chunk.data is not given and chunk.data.base is not None:
+            # A device's driver may fill the same buffer again while the chunk waits in a mailbox.
+            chunk.data = chunk.data.copy()
+            set_writeable(chunk.data, False)
         self._own_index = stop = chunk.index + len(chunk.data)
         if self.shift is not None:
             index = chunk.index + round(self.shift * outlet.stream.rate)
@@ -67,11 +69,3 @@ class EventIntake:
         batch = outlet.accept(given_in_time, min(until, self._end))
         self.reached = outlet.until if outlet.until < math.inf else self.reached
         return batch
-
-
-def _own(samples: Any) -> Any:
-    """A device's driver may fill the same buffer again while the chunk waits in a mailbox."""
-    if isinstance(samples, np.ndarray) and samples.flags.writeable:
-        samples = samples.copy()
-        set_writeable(samples, False)
-    return samples

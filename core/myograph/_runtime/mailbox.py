@@ -3,8 +3,6 @@
 That is what lets fused nodes be plain function calls. The bound is exceeded by at most what one step emits.
 """
 
-from __future__ import annotations
-
 import asyncio
 import threading
 from collections import deque

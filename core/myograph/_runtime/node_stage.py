@@ -1,7 +1,5 @@
 """The stage of a transform or a sink. Fused stages call each other directly."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -15,7 +13,7 @@ from myograph._nodes import Sink, Transform
 from myograph._planning.planned import Planned
 from myograph._planning.wiring import arguments
 from myograph._runtime.agenda import Agenda, split
-from myograph._runtime.inputs import Inputs, Position
+from myograph._runtime.inputs import TIMELESS, Inputs, Position
 from myograph._runtime.outlets import Receiver, emitter
 from myograph._runtime.stage import OnFailure, Stage
 from myograph._streams import Chunk, Item, Signal
@@ -24,14 +22,14 @@ from myograph._windows import Windowed
 
 
 class NodeStage(Stage):
-    """`step` and `_attempt` are a chunk's whole way through a node. All else is for gaps, changes and errors."""
+    """`step` is a chunk's whole way through a node. All else is for gaps, changes and errors."""
 
     def __init__(self, planned: Planned, on_failure: OnFailure) -> None:
         super().__init__(planned, on_failure)
         self._position = Position(planned.seen[planned.lead], self.counts)
         self._agenda = Agenda(planned, self._position.stream)
         self._inputs = None if _is_plain(planned) else Inputs(planned, self.counts, self.step, self._stop)
-        self._emit = emitter(self.outlets, self._promise)
+        self._emit = emitter(self.outlets, self._promise) if self.outlets else None
         self._successes = self._flushed = 0
 
     def open(self) -> None:
@@ -46,8 +44,11 @@ class NodeStage(Stage):
         """The function that takes what arrives on one of the node's links."""
         return partial(self._inputs.receive, link) if self._inputs else self.step
 
-    def step(self, lead: Item | None, items: Any = None) -> None:
-        """Take the next item on the node's clock, or None at the end. `Inputs` adds the ``items`` of all links."""
+    def step(self, lead: Any, items: Any = None, work: Callable[[Any], Any] | None = None) -> None:
+        """Take the next chunk or batch on the node's clock, or None at the end.
+
+        `Inputs` adds the ``items`` of all links. ``work`` is for a call other than the node's usual one.
+        """
         if self.done:
             return None
         position = self._position
@@ -58,20 +59,18 @@ class NodeStage(Stage):
             position.next = stop
         elif lead is None:
             return self._conclude()
-        else:
-            position.until = lead.until  # type: ignore[union-attr]
-        return self._attempt(self._work, lead if items is None else items)
-
-    def _attempt(self, work: Callable[[Any], Any], given: Any) -> None:
-        started = perf_counter()
+        elif lead is not TIMELESS:
+            position.until = lead.until
+        work, emit, started = work or self._work, self._emit, perf_counter()
         try:
-            result = work(given)
+            result = work(lead if items is None else items)
             self.counts.seconds += perf_counter() - started
-            if self.outlets:
-                self._emit(result, given)
+            if emit:
+                emit(result, lead)
             self._successes += 1
         except Exception as error:
             self._recover(error)
+        return None
 
     def change(self, values: Mapping[str, Any], time: float | None) -> Change:
         """Check a change, and have it made at ``time`` or else at the next sample. Call it between steps."""
@@ -117,8 +116,8 @@ class NodeStage(Stage):
         """Have a transform give what it holds back, and then reset or conclude."""
         held = self._successes > self._flushed
         for method in ["flush", then] if held else [then] * (then != "reset"):
-            if isinstance(self.planned.node, Transform) and not self.done:
-                self._attempt(methodcaller(method), self.planned.node)
+            if isinstance(self.planned.node, Transform):
+                self.step(TIMELESS, self.planned.node, methodcaller(method))
         self._flushed = self._successes
 
     def _conclude(self) -> None:

@@ -1,7 +1,5 @@
 """A node's outputs: what it returns is checked, counted and handed to whoever listens."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Mapping

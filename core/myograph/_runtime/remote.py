@@ -1,7 +1,5 @@
 """``run_in: process``: a node's working methods become calls to a twin in a worker process."""
 
-from __future__ import annotations
-
 import contextlib
 import signal
 import struct

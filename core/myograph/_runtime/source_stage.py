@@ -1,7 +1,5 @@
 """The stage of a source: it reads, hands what came to the ports' intakes, and restarts after an error."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections import deque
@@ -9,17 +7,20 @@ from collections.abc import Iterator
 from time import perf_counter
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from myograph._nodes import Source
 from myograph._params import Length
 from myograph._planning.planned import Planned
 from myograph._runtime.intake import EventIntake, SignalIntake
 from myograph._runtime.outlets import EventOutlet, Outlet, SignalOutlet, as_events, by_port
 from myograph._runtime.stage import OnFailure, Stage
-from myograph._streams import Event, EventBatch, Item
+from myograph._streams import Chunk, Event, EventBatch, Item
 
 Delivery: TypeAlias = tuple[Outlet, Item]
 
 _EXHAUSTED = object()
+_SAMPLES = (np.ndarray, Chunk)
 
 
 class SourceStage(Stage):
@@ -38,9 +39,10 @@ class SourceStage(Stage):
             for port, each in self.outlets.items()
             if isinstance(each, EventOutlet)
         }
-        self._default = next(iter(self.outlets))
+        self._sole = self._signals.get(next(iter(self.outlets))) if len(signals) == 1 else None
         self.marks: deque[str] = deque()
         """Labels that are to come out of the port ``events``, at the next sample."""
+        self._timed = bool(limit or not signals)
         self._items: Iterator[Any] | None = None
 
     @property
@@ -70,7 +72,7 @@ class SourceStage(Stage):
 
     def read(self) -> list[Delivery] | None:
         """Read once. None means that the source has ended, for whatever reason."""
-        if (self.limit < math.inf or not self._signals) and self.time_is_up:
+        if self._timed and self.time_is_up:
             return None
         source: Any = self.planned.node
         started = perf_counter()
@@ -86,7 +88,10 @@ class SourceStage(Stage):
 
     def number(self, item: Any) -> list[Delivery]:
         """Turn what the source gave into checked chunks and batches, events first."""
-        given = by_port(item, self.outlets) if isinstance(item, dict) else {self._default: item}
+        if self._sole and type(item) in _SAMPLES and not (self.marks or (self._events and self._listened())):
+            chunk = self._sole.take(item)
+            return [] if chunk is None else [(self._sole.outlet, chunk)]
+        given = by_port(item, self.outlets)
         if self.marks:
             given = {**given, "events": self._with_marks(given.get("events"))}
         deliveries: list[Delivery] = []
@@ -104,6 +109,9 @@ class SourceStage(Stage):
         with contextlib.suppress(Exception):  # a generator that is stuck in its thread cannot be closed
             getattr(self._items, "close", lambda: None)()
         super().close()
+
+    def _listened(self) -> bool:
+        return any([intake.outlet.receivers for intake in self._events.values()])  # noqa: C419  (twice as fast)
 
     def _with_marks(self, value: Any) -> Any:
         intake = self._events["events"]

@@ -1,7 +1,5 @@
 """The process behind ``run_in: process``. It holds one node, and answers the calls of `remote.Remote`."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import importlib

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import myograph
-from myograph.commands import progress, tell
+from myograph.commands import progress, quiet_nodes, tell
 from myograph_plugins.batch import _receipt, _tasks
 from myograph_plugins.batch._folder import claimed, folder_name, publish
 from myograph_plugins.batch._paths import require_within
@@ -21,10 +21,8 @@ from myograph_plugins.batch._receipt import Origin, Origins, Receipt
 from myograph_plugins.batch.pool import Pool
 from myograph_plugins.batch.rows import vars_of
 from myograph_plugins.files.manifest import Entry, entry_of
-from myograph_plugins.files.table import read_table
-from myograph_plugins.files.whole import require_writable, write_whole
-from myograph_plugins.shared.quiet import quiet_nodes
-from myograph_plugins.sinks.cells import write_table
+from myograph_plugins.files.text.table import read_table
+from myograph_plugins.toolkit.writing import require_writable, write_table, write_whole
 
 _COLUMNS = ("line", "path", "label", "group", "folder", "status", "message", "warnings")
 

@@ -41,13 +41,13 @@ def compare(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Test whether muscles work differently in two conditions, from the wavelet patterns of steps."""
+    from myograph.commands import quiet_nodes
     from myograph_plugins.batch.pool import Pool
     from myograph_plugins.comparison.design import design_of, listed_recordings, simulated_recordings
     from myograph_plugins.comparison.report import compose, figure_files, findings
     from myograph_plugins.comparison.study import Study
     from myograph_plugins.comparison.tables import TABLES, table
-    from myograph_plugins.files.whole import require_writable, write_whole
-    from myograph_plugins.shared.quiet import quiet_nodes
+    from myograph_plugins.toolkit.writing import require_writable, write_whole
 
     pool = Pool(graph, plugin or (), workers, scheduler)
     given, warnings = parse_vars(settings), list[str]()

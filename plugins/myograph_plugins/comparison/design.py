@@ -16,7 +16,6 @@ import numpy as np
 import myograph
 from myograph_plugins.batch.rows import vars_of
 from myograph_plugins.files.manifest import Entry, read_manifest
-from myograph_plugins.reports.page import caveats
 
 _FACTORS = ("subject", "day", "condition")
 _PEOPLE, _DAYS, _STEPS, _WALK = 2, 12, 27, "36s"  # the paper's study, and time enough for its steps
@@ -131,7 +130,8 @@ def design_of(
             orders.append(_order(layouts[0], layout))
         except myograph.InputError as error:
             raise myograph.InputError(f"{recording.place}: {error}") from error
-    return Design(recordings, graphs, conditions, layouts[0], orders, caveats(*layouts))
+    notes = list(dict.fromkeys(note for layout in layouts for note in layout.caveats))
+    return Design(recordings, graphs, conditions, layouts[0], orders, notes)
 
 
 def _conditions(recordings: Sequence[Recording], reference: str | None, name: str) -> tuple[str, str]:

@@ -20,7 +20,7 @@ import myograph
 from myograph import FloatArray
 from myograph_plugins.comparison.design import Design
 from myograph_plugins.comparison.study import PRINCIPALS, Diagram, Subject
-from myograph_plugins.reports.figures import COLOURS, drawing
+from myograph_plugins.toolkit.figures import COLOURS, drawing
 
 _WIDTH, _GREY = 10.0, "#55606b"
 _ROW, _IMAGE = 1.25, 0.98  # inches from one row of patterns to the next, and the height of each

@@ -13,7 +13,7 @@ import numpy as np
 
 from myograph_plugins.comparison.design import Design
 from myograph_plugins.comparison.study import Study, Subject
-from myograph_plugins.reports.page import Page
+from myograph_plugins.toolkit.report import Page
 
 _PER_FIGURE, _PER_TABLE = 8, 3  # muscles
 _SHOWN_WARNINGS = 12
@@ -77,7 +77,7 @@ def findings(study: Study) -> list[str]:
 def compose(study: Study, warnings: Sequence[str]) -> Iterator[tuple[str, bytes]]:
     """The name and content of each figure's files, and last of the page."""
     from myograph_plugins.comparison.figures import draw
-    from myograph_plugins.reports.figures import render
+    from myograph_plugins.toolkit.figures import render
 
     design = study.design
     reference, other = design.conditions

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from myograph_plugins.comparison.study import PRINCIPALS, Study
-from myograph_plugins.sinks.cells import write_table
+from myograph_plugins.toolkit.writing import write_table
 
 _Rows = Iterator[list[object]]
 

@@ -1,6 +1,12 @@
+"""Nodes that give events, or cut a signal by them."""
+
 import myograph
 
 
 @myograph.hookimpl
 def myograph_nodes() -> dict[str, str]:
-    return {"event_file": "myograph_plugins.events.source:EventFile"}
+    return {
+        "epochs": f"{__name__}.epochs:Epochs",
+        "event_file": f"{__name__}.source:EventFile",
+        "threshold": f"{__name__}.threshold:Threshold",
+    }

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import myograph
-from myograph_plugins.files.event_table import read_events
+from myograph_plugins.files.text.event_table import read_events
 
 
 class EventFile(myograph.Source):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from myograph import FloatArray
-from myograph_plugins.compiled import kernel
+from myograph_plugins.toolkit.kernels import kernel
 
 _SWEEPS = 30  # Jacobi's method converges quadratically, and needs about six
 

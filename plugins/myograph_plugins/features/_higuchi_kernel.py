@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myograph import FloatArray
-from myograph_plugins.compiled import kernel
+from myograph_plugins.toolkit.kernels import kernel
 
 _LANES = 128
 _FEW = 256  # below this many values, clearing and folding the lanes costs more than they save

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myograph import FloatArray
-from myograph_plugins.compiled import kernel
+from myograph_plugins.toolkit.kernels import kernel
 
 # In the order of time_domain._FEATURES. Coefficient k of the autoregressive model is AR + k - 1.
 MAV, RMS, WL, ZC, SSC, IEMG, WAMP, MEAN, DAMV, PEAK = range(10)

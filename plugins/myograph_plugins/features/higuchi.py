@@ -11,7 +11,7 @@ from pydantic import Field
 import myograph
 from myograph import Chunk, FloatArray
 from myograph_plugins.features._inputs import as_windows, require_size
-from myograph_plugins.shared.axes import require_plain
+from myograph_plugins.toolkit.channels import require_plain
 
 __all__ = ["higuchi_dimension"]
 

@@ -10,9 +10,9 @@ from pydantic import Field
 import myograph
 from myograph import FloatArray
 from myograph_plugins.features._inputs import as_windows, require_size
-from myograph_plugins.shared.axes import require_plain
-from myograph_plugins.shared.names import Names, feature_names
-from myograph_plugins.shared.power import LOG_FLOOR
+from myograph_plugins.features.names import feature_names
+from myograph_plugins.features.power import LOG_FLOOR
+from myograph_plugins.toolkit.channels import Names, require_plain
 
 __all__ = ["time_features"]
 

@@ -1,22 +1,43 @@
+"""Every file format, with the node that replays a recording and the commands that describe and convert one."""
+
 import myograph
+
+_DIALECTS = f"{__name__}.text.dialects"
 
 
 @myograph.hookimpl
 def myograph_nodes() -> dict[str, str]:
-    return {"file": "myograph_plugins.files.node:File"}
+    return {"file": f"{__name__}.node:File"}
+
+
+@myograph.hookimpl
+def myograph_commands() -> dict[str, str]:
+    return {name: f"{__name__}.conversion.commands:{name}" for name in ("info", "convert")}
 
 
 @myograph.hookimpl
 def myograph_readers() -> dict[str, str]:
+    modules = ("c3d", "mat", "npy", "npz", "parquet", "raw", "wav", "wfdb", "xdf", "xlsx")
     return {
-        "edf": "myograph_plugins.files.edf:EdfReader",
-        "npy": "myograph_plugins.files.npy:NpyReader",
-        "arduino": "myograph_plugins.files.dialects.arduino:ArduinoReader",
-        "brainflow": "myograph_plugins.files.dialects.openbci:BrainFlowReader",
-        "delsys": "myograph_plugins.files.dialects.delsys:DelsysReader",
-        "noraxon": "myograph_plugins.files.dialects.noraxon:NoraxonReader",
-        "openbci": "myograph_plugins.files.dialects.openbci:OpenBciReader",
-        "opensignals": "myograph_plugins.files.dialects.opensignals:OpenSignalsReader",
-        "vicon": "myograph_plugins.files.dialects.vicon:ViconReader",
-        "text": "myograph_plugins.files.text:TextReader",
+        **{name: f"{__name__}.{name}:{name.capitalize()}Reader" for name in modules},
+        **{name: f"{__name__}.{name}.reader:{name.capitalize()}Reader" for name in ("edf", "myo", "text")},
+        "bdf": f"{__name__}.edf.reader:BdfReader",
+        "arduino": f"{_DIALECTS}.arduino:ArduinoReader",
+        "brainflow": f"{_DIALECTS}.openbci:BrainFlowReader",
+        "delsys": f"{_DIALECTS}.delsys:DelsysReader",
+        "noraxon": f"{_DIALECTS}.noraxon:NoraxonReader",
+        "openbci": f"{_DIALECTS}.openbci:OpenBciReader",
+        "opensignals": f"{_DIALECTS}.opensignals:OpenSignalsReader",
+        "vicon": f"{_DIALECTS}.vicon:ViconReader",
+    }
+
+
+@myograph.hookimpl
+def myograph_writers() -> dict[str, str]:
+    return {
+        **{name: f"{__name__}.{name}:{name.capitalize()}Writer" for name in ("mat", "npz", "parquet")},
+        "bdf": f"{__name__}.edf.writer:BdfWriter",
+        "csv": f"{__name__}.text.writer:CsvWriter",
+        "edf": f"{__name__}.edf.writer:EdfWriter",
+        "myo": f"{__name__}.myo.writer:MyoWriter",
     }

@@ -9,7 +9,7 @@ from pathlib import Path
 from unicodedata import normalize
 
 import myograph
-from myograph_plugins.files.table import Row, read_table
+from myograph_plugins.files.text.table import Row, read_table
 
 _MAX_REPORTED = 50
 

@@ -1,7 +1,5 @@
 """NumPy's .npy files, read in blocks and never unpickled."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from pathlib import Path
 

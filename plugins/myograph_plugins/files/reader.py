@@ -114,6 +114,10 @@ class Reader:
         """The changes of parameters made while the file was recorded, each as ``(node, time, params)``."""
         return ()
 
+    def left_out(self, streams: Sequence[str]) -> Iterable[str]:
+        """Remarks on what else the file holds, which ``convert`` loses when it takes these streams."""
+        return ()
+
     def survive(self, damage: str) -> None:
         """Warn of damage that reading goes on past. ``myograph info`` reports it as damage too."""
         self.warn(damage)

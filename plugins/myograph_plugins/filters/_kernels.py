@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from myograph import FloatArray
-from myograph_plugins.compiled import kernel
+from myograph_plugins.toolkit.kernels import kernel
 
 _VECTOR_FROM = 4  # channels: with fewer, entering a vector loop costs more than it saves
 _NEGLIGIBLE = 1e-100  # far above the denormal numbers, which are many times slower, even once squared

@@ -4,7 +4,7 @@ import numpy as np
 
 import myograph
 from myograph import Chunk, Signal
-from myograph_plugins.shared.per_channel import PerChannel, spread
+from myograph_plugins.toolkit.channels import PerChannel, spread
 
 
 class Scale(myograph.Transform):

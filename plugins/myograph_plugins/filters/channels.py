@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 import myograph
 from myograph import Channels, Chunk, InputError, ParamError, Signal
-from myograph_plugins.shared.per_channel import find_all
+from myograph_plugins.toolkit.channels import find_all
 
 
 def _listed(value: Any) -> Any:

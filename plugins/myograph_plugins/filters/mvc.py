@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 import myograph
 from myograph import Chunk, FloatArray, InputError, Length, ParamError, Signal
-from myograph_plugins.shared.per_channel import PerChannel, spread
+from myograph_plugins.toolkit.channels import PerChannel, spread
 
 _MAX_BYTES = 100 * 2**20
 

@@ -22,12 +22,10 @@ def fingers(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Tabulate Higuchi dimensions by finger, from one file per trial."""
-    from myograph_plugins.files.whole import require_writable, write_whole
     from myograph_plugins.fingers.report_page import compose
     from myograph_plugins.fingers.trials import TOO_SHORT, Labeller, Trials
     from myograph_plugins.learning.extraction import recordings_of
-    from myograph_plugins.reports.page import caveats
-    from myograph_plugins.sinks.cells import write_table
+    from myograph_plugins.toolkit.writing import require_writable, write_table, write_whole
 
     problems: list[str] = []
     recordings = recordings_of("fingers", manifest, parse_vars(settings), myograph.Plugins(), problems.append)
@@ -69,7 +67,12 @@ def fingers(
         tell(f"warning: {problem}")
     kmax = recordings[0].graph.nodes["higuchi"].params["kmax"]
     write_table(cells := io.BytesIO(), ["path", "label", "time", *trials.channels], rows)
-    write_whole(report, compose(trials, " or ".join(windows), kmax, caveats(*streams), problems))
+    write_whole(
+        report,
+        compose(
+            trials, " or ".join(windows), kmax, [note for each in streams for note in each.caveats], problems
+        ),
+    )
     write_whole(table, cells.getvalue())
     print(f"Wrote {table} and {report}")
 

@@ -8,8 +8,7 @@ from collections import deque
 import myograph
 from myograph import Chunk, Event, EventBatch, Events, Port, Signal
 from myograph_plugins.fingers.trials import Labeller, Trials
-from myograph_plugins.reports.outline import Decimator
-from myograph_plugins.reports.page import caveats
+from myograph_plugins.toolkit.outline import Decimator
 
 _MAX_CHANNELS = 32
 _COLUMNS = 1024
@@ -50,7 +49,7 @@ class FingersReport(myograph.Sink):
                 "input",
                 f"its input is {dimensions}; give it the output of higuchi, for up to {_MAX_CHANNELS} channels",
             )
-        self._channels, self._notes = dimensions.channels, caveats(dimensions)
+        self._channels, self._notes = dimensions.channels, dimensions.caveats
         self._kmax: int
         steps = [step for step in self.context.upstream("dimensions") if step.type == "higuchi"]
         self._window, self._kmax = (str(steps[-1].params.window), steps[-1].params.kmax) if steps else ("", 0)

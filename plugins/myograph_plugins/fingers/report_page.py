@@ -14,9 +14,9 @@ from matplotlib.ticker import MaxNLocator
 from myograph import Signal
 from myograph_plugins.fingers.memberships import EDGES, fit_memberships, grades
 from myograph_plugins.fingers.trials import FINE_EDGES, MAX_ROWS, Finger, Trials
-from myograph_plugins.reports.figures import COLOURS, drawing
-from myograph_plugins.reports.outline import Outline
-from myograph_plugins.reports.page import Page
+from myograph_plugins.toolkit.figures import COLOURS, drawing
+from myograph_plugins.toolkit.outline import Outline
+from myograph_plugins.toolkit.report import Page
 
 _DASH = "\N{EN DASH}"
 _BINS = [f"{low:.1f}{_DASH}{high:.1f}" for low, high in itertools.pairwise(EDGES)]

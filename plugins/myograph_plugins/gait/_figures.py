@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from myograph import FloatArray, Signal
-from myograph_plugins.reports.figures import COLOURS, drawing
+from myograph_plugins.toolkit.figures import COLOURS, drawing
 
 _COLUMNS = 4
 

@@ -9,7 +9,7 @@ import numpy as np
 
 import myograph
 from myograph import Chunk, EventBatch, Events, FloatArray, Port, Signal
-from myograph_plugins.reports.page import Page, caveats
+from myograph_plugins.toolkit.report import Page
 from myograph_plugins.wavelets.summaries import mean_frequency
 
 _MAX_DRAWN = 32
@@ -59,7 +59,7 @@ class GaitReport(myograph.Sink):
             file.write(self._compose().to_bytes())
 
     def _compose(self) -> Page:
-        page = Page("Muscle activity in walking", caveats(self._signal))
+        page = Page("Muscle activity in walking", self._signal.caveats)
         found, used = self._counts["steps"], self._counts["patterns"]
         summary = f"Heel strikes: {found}. Steps averaged: {used}."
         if found > used:

@@ -13,9 +13,8 @@ import myograph
 from myograph import Channels, Chunk, Event, EventBatch, Events, InputError, ParamError, Port, Signal
 from myograph_plugins.gait._sensors import is_muscle, likely_sensors, sensor_of
 from myograph_plugins.gait.strikes import REACH, Polarity, Sensor, heel_strikes
-from myograph_plugins.shared.axes import require_plain
-from myograph_plugins.shared.blocks import Blocks
-from myograph_plugins.shared.per_channel import find_all
+from myograph_plugins.toolkit.channels import find_all, require_plain
+from myograph_plugins.wavelets.blocks import Blocks
 
 _LABEL = "heel_strike"
 _MEANS_STRIKE = re.compile(r"strike|contact|touch.?down|^([lr].?)?(hs|ic)(.?[lr])?$|^(event|step|heel)s?$")

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from myograph import FloatArray, InputError, suggest
-from myograph_plugins.shared.blocks import bridged
+from myograph_plugins.wavelets.blocks import bridged
 
 __all__ = ["heel_strikes"]
 

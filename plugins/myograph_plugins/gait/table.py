@@ -6,8 +6,7 @@ import itertools
 
 import myograph
 from myograph import Chunk, FloatArray, Port, Signal
-from myograph_plugins.reports.page import caveats
-from myograph_plugins.sinks.cells import write_table
+from myograph_plugins.toolkit.writing import write_table
 
 
 class PatternTable(myograph.Sink):
@@ -43,7 +42,7 @@ class PatternTable(myograph.Sink):
         names = [
             "_".join(labels) or "mean" for labels in itertools.product(*(axis.labels for axis in others))
         ]
-        note = ["; ".join(caveats(signal))] if caveats(signal) else []
+        note = ["; ".join(signal.caveats)] if signal.caveats else []
         patterns = () if self._mean is None else self._mean
         rows = (
             [channel, point, *values.ravel().tolist(), unit, *note]

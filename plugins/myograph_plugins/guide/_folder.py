@@ -13,10 +13,10 @@ from pathlib import Path
 
 import myograph
 from myograph_plugins.files.manifest import read_manifest
-from myograph_plugins.files.table import read_table
-from myograph_plugins.files.whole import require_writable, write_whole
+from myograph_plugins.files.myo.writer import Writer
+from myograph_plugins.files.text.table import read_table
 from myograph_plugins.guide._protocol import Trial
-from myograph_plugins.recording.writer import Writer
+from myograph_plugins.toolkit.writing import require_writable, write_whole
 
 _HEADER = b"path,group\n"
 _LONGEST_NAME = 40

@@ -5,7 +5,7 @@ import myograph
 
 @myograph.hookimpl
 def myograph_nodes() -> dict[str, str]:
-    return {"classify": f"{__name__}.classify:Classify", "windows": f"{__name__}.windows:Windows"}
+    return {"classify": f"{__name__}.classify:Classify"}
 
 
 @myograph.hookimpl

@@ -61,10 +61,10 @@ def train(
 ) -> None:
     """Train a graph's classifier on labelled recordings."""
     from myograph_plugins.batch.pool import Pool
-    from myograph_plugins.files.whole import require_writable, write_whole
     from myograph_plugins.learning.classify import SIMULATED_NOTE, named_model, require_fit
     from myograph_plugins.learning.fitting import fit_model, is_neural, one_device
     from myograph_plugins.learning.training import Material, merged
+    from myograph_plugins.toolkit.writing import require_writable, write_whole
 
     device = one_device(devices)
     pool = Pool(graph, plugin or (), workers, scheduler)
@@ -129,11 +129,11 @@ def evaluate(
 ) -> None:
     """Score a model's unsmoothed decisions on labelled recordings, beside an LDA baseline."""
     from myograph_plugins.batch.pool import Pool
-    from myograph_plugins.files.whole import require_writable, write_whole
     from myograph_plugins.learning import evaluation
     from myograph_plugins.learning.classify import choose_model
     from myograph_plugins.learning.fitting import fit_model, is_neural
     from myograph_plugins.learning.training import Material
+    from myograph_plugins.toolkit.writing import require_writable, write_whole
 
     if model and folds:
         raise myograph.InputError("--folds trains models of its own; give either that or --model")

@@ -6,8 +6,8 @@ import numpy as np
 
 from myograph_plugins.learning.evaluation import Evaluation, paired_rows
 from myograph_plugins.learning.scores import Scores
-from myograph_plugins.reports.figures import drawing
-from myograph_plugins.reports.page import Page
+from myograph_plugins.toolkit.figures import drawing
+from myograph_plugins.toolkit.report import Page
 
 
 def evaluation_page(result: Evaluation, about: str) -> Page:

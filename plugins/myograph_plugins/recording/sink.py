@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import myograph
-from myograph_plugins.recording.writer import Writer, check_streams
+from myograph_plugins.files.myo.writer import Writer, check_streams
 
 
 class Record(myograph.Sink):

@@ -38,9 +38,7 @@ class Console(myograph.Sink):
         self._width = max(map(len, self._streams))
         self._expected: dict[str, int] = {}
         self._labels: dict[tuple[str, str | None], str] = {}
-        streams = self._streams.values()
-        notes = ["the signals are simulated"] * any(stream.simulated for stream in streams)
-        notes += [note for stream in streams for note in stream.notes]
+        notes = [note for stream in self._streams.values() for note in stream.caveats]
         _print([f"note: {note}" for note in dict.fromkeys(notes)])
 
     def write(self, item: myograph.Chunk | myograph.EventBatch, name: str) -> None:

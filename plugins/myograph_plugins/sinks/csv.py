@@ -3,7 +3,7 @@
 import codecs
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +11,10 @@ import numpy as np
 from pydantic_core import to_json
 
 import myograph
-from myograph_plugins.reports.page import caveats
-from myograph_plugins.shared.written_times import sample_times, tidy
+from myograph_plugins.files.reader import distinct
+from myograph_plugins.files.times import sample_times, tidy
 from myograph_plugins.sinks._spool import BATCH, Spool, is_continued
-from myograph_plugins.sinks.cells import row
+from myograph_plugins.toolkit.writing import table_row
 
 
 class Csv(myograph.Sink):
@@ -41,7 +41,7 @@ class Csv(myograph.Sink):
         self._file = self.context.create(self.params.path)
         self._lacks_mark = False
         if not is_continued(self._file):
-            header = row(_distinct(_columns(self._stream)))
+            header = table_row(distinct(_columns(self._stream)))
             self._file.write(header if header.isascii() else codecs.BOM_UTF8 + header)
             self._file.flush()
         is_signal = isinstance(self._stream, myograph.Signal)
@@ -52,7 +52,7 @@ class Csv(myograph.Sink):
             self._spool.put(item, item.data.size or 1)
         elif isinstance(self._stream, myograph.Events):
             for event in item:
-                line = row(_fields(event, self._stream))
+                line = table_row(_fields(event, self._stream))
                 self._spool.put(line, len(line))
 
     def close(self) -> None:
@@ -90,20 +90,8 @@ class Csv(myograph.Sink):
 def _columns(stream: myograph.Signal | myograph.Events) -> list[str]:
     if isinstance(stream, myograph.Signal):
         return ["time", *stream.columns]
-    last = ["channel"] * bool(stream.channels) + ["note"] * bool(caveats(stream))
+    last = ["channel"] * bool(stream.channels) + ["note"] * bool(stream.caveats)
     return ["time", "label", *["duration"] * stream.durations, *stream.values, *last]
-
-
-def _distinct(names: Iterable[str]) -> list[str]:
-    """Number a name that is taken, such as a channel called ``time``, so that no reader drops a column."""
-    taken: dict[str, None] = {}
-    for name in names:
-        free, number = name, 1
-        while free in taken:
-            number += 1
-            free = f"{name}_{number}"
-        taken[free] = None
-    return list(taken)
 
 
 def _fields(event: myograph.Event, stream: myograph.Events) -> Iterator[object]:
@@ -115,7 +103,7 @@ def _fields(event: myograph.Event, stream: myograph.Events) -> Iterator[object]:
     if stream.channels:
         yield event.channel
     if stream.notes or stream.simulated:
-        yield "; ".join(caveats(stream))
+        yield "; ".join(stream.caveats)
 
 
 def _stretches(chunks: list[myograph.Chunk]) -> Iterator[tuple[int, int]]:

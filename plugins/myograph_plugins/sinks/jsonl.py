@@ -9,7 +9,7 @@ import numpy as np
 from pydantic_core import to_json
 
 import myograph
-from myograph_plugins.shared.written_times import sample_times, tidy
+from myograph_plugins.files.times import sample_times, tidy
 from myograph_plugins.sinks._spool import BATCH, Spool, is_continued, show
 
 _VERSION = 1

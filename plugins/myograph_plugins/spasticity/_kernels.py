@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myograph import FloatArray
-from myograph_plugins.compiled import kernel
+from myograph_plugins.toolkit.kernels import kernel
 
 BLOCK = 0.05  # seconds: short enough to fit between two beats of clonus
 _SILENCE = 0.02  # seconds of one repeated value that no amplifier gives

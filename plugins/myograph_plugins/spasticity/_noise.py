@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 import myograph
 from myograph import Chunk, FloatArray, InputError, Length, Port, Signal
+from myograph_plugins.toolkit.channels import require_plain
 
 _CALIBRATION = "60s"
 _SHORTEST_CALIBRATION = 0.5  # seconds
@@ -23,14 +24,6 @@ def as_channels(samples: ArrayLike) -> FloatArray:
     if data.ndim not in (1, 2):
         raise InputError(f"samples must be a (time, channel) array, not one of shape {data.shape}")
     return data[:, None] if data.ndim == 1 else data
-
-
-def require_plain(signal: Signal) -> None:
-    if signal.axes:
-        raise InputError(
-            f"it takes one value per channel, but its input has a '{signal.axes[0].name}' axis as well; "
-            "connect it to the filtered signal"
-        )
 
 
 def box(length: str | Length, rate: float, param: str, passes: int = 1) -> FloatArray:

@@ -8,7 +8,6 @@ from pydantic import Field
 
 import myograph
 from myograph import Chunk, EventBatch, Events, Port, Signal
-from myograph_plugins.reports.page import caveats
 from myograph_plugins.spasticity.report_record import Record
 
 _MAX_CHANNELS = 32
@@ -56,7 +55,8 @@ class SpasticityReport(myograph.Sink):
                 "input", f"its markers come from a node named '{clash[0]}'; rename that"
             )
         self._signal = signal
-        self._notes = caveats(signal, bursts, states, *(markers or {}).values())
+        streams: list[myograph.Signal | myograph.Events] = [signal, bursts, states, *(markers or {}).values()]
+        self._notes = [note for each in streams for note in each.caveats]
         deciding = [step.inputs[0] for step in self.context.upstream("states") if step.type == "classify"]
         self._windows = deciding[-1] if deciding and isinstance(deciding[-1], Signal) else None
 

@@ -13,8 +13,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from myograph import FloatArray
-from myograph_plugins.reports.figures import drawing
 from myograph_plugins.spasticity.report_findings import Findings, ratio
+from myograph_plugins.toolkit.figures import drawing
 
 _STATES = {
     "rest": "#cfe5f3",

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from myograph import FloatArray, Signal
-from myograph_plugins.reports.outline import Outline
 from myograph_plugins.spasticity.report_record import Markers, Record, Stretch
+from myograph_plugins.toolkit.outline import Outline
 
 UNKNOWN = "unknown"
 STATES = ("rest", "contraction", "tremor", "tonic", "clonic")

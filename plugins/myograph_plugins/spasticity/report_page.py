@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from myograph import FloatArray
-from myograph_plugins.reports.page import Page
 from myograph_plugins.spasticity import report_figures as figures
 from myograph_plugins.spasticity.report_figures import clock, short
 from myograph_plugins.spasticity.report_findings import STATES, UNKNOWN, Findings, ratio
+from myograph_plugins.toolkit.report import Page
 
 _MEANINGS = {
     "rest": "the muscle is quiet",

@@ -13,7 +13,7 @@ import numpy as np
 
 import myograph
 from myograph import Chunk, Event, FloatArray, Signal
-from myograph_plugins.reports.outline import Decimator
+from myograph_plugins.toolkit.outline import Decimator
 
 INSTRUCTIONS = ("relax", "stretch")
 CLOSE_UP = 3.0  # seconds

@@ -10,7 +10,8 @@ from pydantic import Field
 
 import myograph
 from myograph import Chunk, FloatArray, Frequency, Length, ParamError, Port, Signal
-from myograph_plugins.spasticity._noise import as_channels, require_plain
+from myograph_plugins.spasticity._noise import as_channels
+from myograph_plugins.toolkit.channels import require_plain
 
 __all__ = ["active_spectrum"]
 

@@ -16,5 +16,4 @@ def myograph_nodes() -> dict[str, str]:
         "occipital": f"{__name__}.occipital:Occipital",
         "recursive_spectrum": f"{__name__}.recursive:RecursiveSpectrum",
         "spectrum_report": f"{__name__}.report:SpectrumReport",
-        "threshold": f"{__name__}.threshold:Threshold",
     }

@@ -8,8 +8,9 @@ from pydantic import BeforeValidator, Field
 
 import myograph
 from myograph import FloatArray, Length, ParamError, Signal
-from myograph_plugins.shared.axes import require_plain
-from myograph_plugins.spectra._inputs import Constant, rows, weight
+from myograph_plugins.spectra._inputs import Constant, weight
+from myograph_plugins.toolkit.channels import require_plain
+from myograph_plugins.toolkit.kernels import as_rows
 
 _MAX_DEPTH = 8192
 _MAX_STATE = 2**22  # columns times depth
@@ -104,6 +105,6 @@ class Correlator:
 
     def __call__(self, samples: FloatArray) -> FloatArray:
         out = np.empty((*self._parts, len(samples) // self._hop, *self._shape))
-        self._run(*self._constants, self._seen, self._hop, self._pasts, self._state, rows(samples), out)
+        self._run(*self._constants, self._seen, self._hop, self._pasts, self._state, as_rows(samples), out)
         self._seen += len(samples)
         return out

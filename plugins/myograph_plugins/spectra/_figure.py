@@ -9,9 +9,9 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from myograph import Axis, Event
-from myograph_plugins.reports.figures import COLOURS, drawing
-from myograph_plugins.reports.outline import Outline
 from myograph_plugins.spectra.bands import _EDGE, _RELATIVE
+from myograph_plugins.toolkit.figures import COLOURS, drawing
+from myograph_plugins.toolkit.outline import Outline
 
 _DECADES = 3  # of the colour scale
 _MAX_KINDS, _MAX_LABELS = 4, 16

@@ -1,13 +1,11 @@
-"""What the recursive estimates accept: the constant ``c``, and arrays."""
+"""What the recursive estimates accept as the constant ``c``, and the units that they give."""
 
 import math
 from typing import Annotated, Any, TypeAlias
 
-import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import BeforeValidator
 
-from myograph import FloatArray, InputError, Length, ParamError, Signal
+from myograph import InputError, Length, ParamError, Signal
 
 
 def _number_or_length(value: Any) -> float | Length:
@@ -48,22 +46,6 @@ def weight(c: float | str | Length, rate: float | None) -> float:
 def require_rate(rate: float) -> None:
     if not 0 < rate < math.inf:
         raise InputError(f"the sample rate must be a number above 0, not {rate}")
-
-
-def as_samples(samples: ArrayLike) -> FloatArray:
-    data = np.asarray(samples)
-    if data.dtype.kind not in "biuf" or not data.ndim:
-        raise InputError("samples must be an array of real numbers, with time first")
-    return np.ascontiguousarray(data, np.float64)
-
-
-def rows(samples: FloatArray) -> FloatArray:
-    """As read-only ``(time, column)``: any other kind of array would have a kernel compiled once more."""
-    if samples.ndim == 2 and not samples.flags.writeable:
-        return samples
-    flat = samples.reshape(len(samples), math.prod(samples.shape[1:]))
-    flat.setflags(write=False)
-    return flat
 
 
 def squared(signal: Signal) -> list[str]:

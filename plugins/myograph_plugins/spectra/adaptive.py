@@ -8,7 +8,8 @@ from pydantic import Field
 
 import myograph
 from myograph import Chunk, FloatArray, Length, Signal
-from myograph_plugins.spectra._inputs import Constant, as_samples, rows, squared, weight
+from myograph_plugins.spectra._inputs import Constant, squared, weight
+from myograph_plugins.toolkit.kernels import as_rows, as_samples
 
 __all__ = ["adaptive_mean", "adaptive_moment", "adaptive_trend"]
 
@@ -26,7 +27,7 @@ class _Mean:
 
     def __call__(self, samples: FloatArray) -> FloatArray:
         out = np.empty((len(samples), len(self._level)))
-        self._run(self._c, self._start, self._level, rows(samples), out)
+        self._run(self._c, self._start, self._level, as_rows(samples), out)
         return out.reshape(samples.shape)
 
 

@@ -9,9 +9,10 @@ from pydantic import Field
 
 import myograph
 from myograph import Chunk, FloatArray, InputError, ParamError, Signal
-from myograph_plugins.shared.names import Names, feature_names
-from myograph_plugins.shared.power import RHYTHMS, Band
-from myograph_plugins.spectra._inputs import as_samples
+from myograph_plugins.features.names import feature_names
+from myograph_plugins.features.power import RHYTHMS, Band
+from myograph_plugins.toolkit.channels import Names
+from myograph_plugins.toolkit.kernels import as_samples
 
 __all__ = ["band_power"]
 

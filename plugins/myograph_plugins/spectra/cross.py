@@ -8,9 +8,10 @@ from pydantic import BeforeValidator, Field
 
 import myograph
 from myograph import Chunk, FloatArray, InputError, ParamError, Signal
-from myograph_plugins.shared.per_channel import find_all
 from myograph_plugins.spectra._correlation import Correlator, Lags, TaperedLags, hops
-from myograph_plugins.spectra._inputs import as_samples, product, weight
+from myograph_plugins.spectra._inputs import product, weight
+from myograph_plugins.toolkit.channels import find_all
+from myograph_plugins.toolkit.kernels import as_samples
 
 __all__ = ["coherence", "cross_spectrum"]
 

@@ -20,9 +20,10 @@ from myograph_plugins.filters.design import (
     lowpass_sections,
 )
 from myograph_plugins.filters.sections import SectionFilter
-from myograph_plugins.shared.axes import require_plain
-from myograph_plugins.spectra._inputs import as_samples, require_rate, squared, weight
+from myograph_plugins.spectra._inputs import require_rate, squared, weight
 from myograph_plugins.spectra.adaptive import _Adapting, _Mean, _Moment, _Trend
+from myograph_plugins.toolkit.channels import require_plain
+from myograph_plugins.toolkit.kernels import as_samples
 
 __all__ = ["filter_parts", "filter_power"]
 

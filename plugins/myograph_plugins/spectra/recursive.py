@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 import myograph
 from myograph import Chunk, FloatArray, Signal
 from myograph_plugins.spectra._correlation import Correlator, TaperedLags, hops
-from myograph_plugins.spectra._inputs import as_samples, squared, weight
+from myograph_plugins.spectra._inputs import squared, weight
+from myograph_plugins.toolkit.kernels import as_samples
 
 __all__ = ["recursive_spectrum"]
 

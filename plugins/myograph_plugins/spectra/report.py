@@ -6,9 +6,9 @@ import numpy as np
 
 import myograph
 from myograph import Chunk, Event, EventBatch, Events, ParamError, Port, Signal
-from myograph_plugins.reports.outline import Decimator
-from myograph_plugins.reports.page import Page, caveats
 from myograph_plugins.spectra.bands import _EDGE, _RELATIVE, _frequencies_of
+from myograph_plugins.toolkit.outline import Decimator
+from myograph_plugins.toolkit.report import Page
 
 _MAX_CHANNELS, _MAX_BINS, _MAX_FEATURES = 16, 8192, 32
 _COLUMNS = 1024
@@ -58,7 +58,7 @@ class SpectrumReport(myograph.Sink):
             )
         self._spectrum = spectrum.replace(axes=[myograph.Axis("frequency", tuple(shown), "Hz")])
         self._bands, self._has_events = bands, events is not None
-        self._notes = caveats(*(stream for stream in (spectrum, bands, events, labels) if stream is not None))
+        self._notes = [note for each in (spectrum, bands, events, labels) if each for note in each.caveats]
 
     def open(self) -> None:
         self._file = self.context.create(self.params.path)

@@ -16,7 +16,7 @@ from typing import Any
 
 import myograph
 from myograph.commands import tell
-from myograph_plugins.recording.writer import Writer
+from myograph_plugins.files.myo.writer import Writer
 from myograph_plugins.view._overview import node_of, source_outputs
 
 _WRITE_SECONDS = 0.2

@@ -9,9 +9,9 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from myograph import Chunk, FloatArray
-from myograph_plugins.compiled import kernel
-from myograph_plugins.shared.blocks import Block, bridged
+from myograph_plugins.toolkit.kernels import kernel
 from myograph_plugins.wavelets.bank import centre_frequencies, time_resolutions, wavelets
+from myograph_plugins.wavelets.blocks import Block, bridged
 
 _NEGLIGIBLE = 5e-5  # of a wavelet's height
 _TAPS = 10  # at 1 to 1.25 a sigma, the Gaussian's tails beyond hold under 1e-4 of its area

@@ -10,9 +10,9 @@ from pydantic import Field
 
 import myograph
 from myograph import Axis, Chunk, FloatArray, InputError, Length, ParamError, Signal
-from myograph_plugins.shared.axes import require_plain
-from myograph_plugins.shared.blocks import Block, Blocks
+from myograph_plugins.toolkit.channels import require_plain
 from myograph_plugins.wavelets.bank import centre_frequencies, wavelets
+from myograph_plugins.wavelets.blocks import Block, Blocks
 
 __all__ = ["wavelet_intensity"]
 

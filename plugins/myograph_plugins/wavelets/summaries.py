@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 import myograph
 from myograph import Axis, Chunk, FloatArray, Signal
-from myograph_plugins.shared.power import LOG_FLOOR
+from myograph_plugins.features.power import LOG_FLOOR
 
 __all__ = ["mean_frequency"]
 

@@ -3,7 +3,7 @@ import pytest
 import myograph
 from myograph import Event
 from myograph.testing import check_node
-from myograph_plugins.files.event_table import read_events
+from myograph_plugins.files.text.event_table import read_events
 
 
 def table(folder, text, encoding="utf-8"):

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 import myograph
 from myograph.commands import parse_vars
-from myograph_plugins.export._commands import convert, info
+from myograph_plugins.files.conversion.commands import convert, info
 from myograph_plugins.recording.writer import Writer
 
 NOISE = np.random.default_rng(0).standard_normal(300)

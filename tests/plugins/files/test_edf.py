@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import myograph
-from myograph_plugins.files.edf import EdfReader
+from myograph_plugins.files.edf.reader import EdfReader
 
 
 def write(path, seconds, annotations=()):

@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import myograph
-from myograph_plugins.files.event_table import read_events
 from myograph_plugins.files.reader import Reader, Stream
-from myograph_plugins.files.table import read_table
+from myograph_plugins.files.text.event_table import read_events
+from myograph_plugins.files.text.table import read_table
 
 
 @pytest.mark.parametrize("count", [500, 60_000])

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import myograph
-from myograph_plugins.files.text import TextReader
+from myograph_plugins.files.text.reader import TextReader
 
 VALUES = np.random.default_rng(0).normal(0, 50, (3000, 2)).round(3)
 

@@ -9,7 +9,7 @@ import pytest
 import myograph
 from myograph_plugins.fingers.command import fingers
 from myograph_plugins.learning.commands import evaluate, train
-from myograph_plugins.reports.page import Page
+from myograph_plugins.toolkit.report import Page
 
 FINGERS = ["thumb", "index", "middle", "ring", "little"]
 

@@ -7,10 +7,10 @@ import pytest
 
 import myograph
 from myograph import Chunk, Event, Events, Signal
+from myograph_plugins.files.myo import frames as _frames
+from myograph_plugins.files.myo.reader import MyoReader
 from myograph_plugins.learning.commands import train
 from myograph_plugins.learning.model import load_model
-from myograph_plugins.recording import _frames
-from myograph_plugins.recording.reader import MyoReader
 from myograph_plugins.recording.writer import Writer
 
 

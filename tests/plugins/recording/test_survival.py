@@ -14,7 +14,7 @@ from parts import command
 
 import myograph
 from myograph import Event, Events, Signal
-from myograph_plugins.recording.reader import MyoReader
+from myograph_plugins.files.myo.reader import MyoReader
 from myograph_plugins.recording.writer import Writer
 
 MARKER = b"\x89MYO\r\n\x1a\n"

@@ -15,8 +15,9 @@ import myograph
 from myograph import Axis, Chunk, Event, Events, Signal
 from myograph.testing import check_node
 from myograph_plugins.sinks._spool import Spool
-from myograph_plugins.sinks.cells import cell, write_table
 from myograph_plugins.sinks.csv import Csv
+from myograph_plugins.toolkit.writing import _cell as cell
+from myograph_plugins.toolkit.writing import write_table
 
 
 def source(stream, items):

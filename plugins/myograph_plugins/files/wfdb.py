@@ -1,0 +1,165 @@
+"""PhysioNet's WFDB records (https://physionet.org/physiotools/wag/header-5.htm), through wfdb."""
+
+import re
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import myograph
+from myograph_plugins.files._binary import BinaryReader
+from myograph_plugins.files.reader import BLOCK_VALUES, Stream, check_channel_count, distinct
+
+_BITS = {"8": 8, "80": 8, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32}
+_BITS_PER_SAMPLE: dict[str, int | Fraction] = {**_BITS, "310": Fraction(32, 3), "311": Fraction(32, 3)}
+_FLAC = ("508", "516", "524")
+_MAX_HEADER = 1 << 20
+_MAX_ANNOTATIONS = 1 << 25
+_MAX_FRAME = 1 << 20
+_NOTE = 22
+
+
+class WfdbReader(BinaryReader):
+    """A header and its signal files. The option ``annotations`` is the ending of the file with the events."""
+
+    suffixes = (".hea",)
+    option_keys = ("annotations",)
+
+    @classmethod
+    def recognises(cls, path: Path, head: bytes) -> bool:
+        return path.suffix == ".hea" or (path.suffix == ".dat" and path.with_suffix(".hea").is_file())
+
+    def streams(self) -> dict[str, Stream]:
+        self._wfdb = myograph.require("wfdb", "formats")
+        self._record = str(self.path.absolute().with_suffix(""))
+        with self._decoding("its header"):
+            self._header = header = self._read_header()
+            self._frames = self._count_frames()
+            by_size: dict[int, list[int]] = {}
+            for at, size in enumerate(header.samps_per_frame):
+                by_size.setdefault(size, []).append(at)
+            sizes = sorted(by_size, key=lambda size: (size * len(by_size[size]), size), reverse=True)
+            self._time = self._stretch([header.fs * size for size in sizes])
+            names = distinct((name or "").strip() for name in header.sig_name)
+            self._members, streams = {}, {}
+            for size in sizes:
+                name, members = f"{header.fs * size:.9g}Hz", by_size[size]
+                rate = round(header.fs * size / self._time, 10)
+                signal = myograph.Signal(
+                    rate, [names[at] for at in members], [header.units[at] or "" for at in members]
+                )
+                self._members[name], streams[name] = members, Stream(signal, self._frames * size)
+        return streams
+
+    def blocks(self, stream: str) -> Iterator[np.ndarray]:
+        header, members = self._header, self._members[stream]
+        step = max(1, BLOCK_VALUES // sum(header.samps_per_frame))
+        if self._at_once:
+            step = self._frames
+        sums = np.zeros(len(members), np.int64)
+        for at in range(0, self._frames, step):
+            stop = min(at + step, self._frames) if header.sig_len else None
+            with self._decoding(f"the part from sample {at + 1} on"):
+                part = self._wfdb.rdrecord(
+                    self._record, at, stop, members, physical=False, smooth_frames=False
+                )
+                sums += [channel.sum(dtype=np.int64) for channel in part.e_d_signal]
+                block = np.column_stack(part.dac(expanded=True))
+            yield block
+        self._finish()
+        for at, total in zip(members, sums.tolist(), strict=True):
+            # Writers that compute no checksum put 0, and a skewed channel is read shifted.
+            if header.checksum[at] and not header.skew[at] and (total - header.checksum[at]) % 65536:
+                raise self._damaged(f"channel {at + 1} does not match its checksum, so some sample is wrong")
+
+    def events(self, stream: str) -> list[myograph.Event]:
+        ending = str(self.options.get("annotations", "atr")).lstrip(".")
+        path = Path(f"{self._record}.{ending}")
+        if not path.is_file():
+            if "annotations" in self.options:
+                raise myograph.ParamError("options", f"{self.path}: there is no {path.name} beside it")
+            return []
+        self._check_size(path.stat().st_size, f"split {path.name}", _MAX_ANNOTATIONS)
+        raw, annotation = path.read_bytes(), self._wfdb.io.annotation
+        with self._decoding(path.name):
+            if not raw.endswith(b"\0\0"):
+                raise ValueError("its end is missing")
+            # wfdb.rdann never returns from an opening note that begins with "## " and that it does not know.
+            samples, codes, *_, notes = annotation.proc_ann_bytes(
+                np.frombuffer(raw, np.uint8).reshape(-1, 2), None
+            )
+            symbols = {label.label_store: label.symbol for label in annotation.ann_labels}
+            rate, events, defining = self._header.fs, [], False
+            for sample, code, note in zip(samples, codes, notes, strict=False):
+                note = note.strip("\0 ")
+                if code == _NOTE and not sample and (defining or note.startswith("## ")):
+                    if match := re.fullmatch(r"## time resolution: ([\d.]+)", note):
+                        rate = float(match[1])
+                    elif match := re.match(r"(\d+) (\S+)", note):
+                        symbols[int(match[1])] = match[2]
+                    else:
+                        defining = note == "## annotation type definitions"
+                elif code:
+                    symbol = "" if code == _NOTE and note else symbols.get(code, str(code))
+                    events.append(myograph.Event(int(sample) / rate * self._time, f"{symbol} {note}".strip()))
+        return events
+
+    def _read_header(self) -> Any:
+        path = self.path.with_suffix(".hea")
+        if not path.is_file():
+            raise myograph.InputError(f"{self.path}: its header is missing; put {path.name} beside it")
+        self._check_size(path.stat().st_size, "check that it is a WFDB header", _MAX_HEADER)
+        header = self._wfdb.rdheader(self._record)
+        if isinstance(header, self._wfdb.MultiRecord):
+            raise myograph.InputError(f"{self.path}: it lists segments; name the header of one of them")
+        check_channel_count(header.n_sig, self.path)
+        if not header.n_sig or len(header.file_name or ()) != header.n_sig:
+            raise ValueError(
+                f"it declares {header.n_sig} signals and describes {len(header.file_name or ())}"
+            )
+        if (
+            min(header.samps_per_frame) < 1
+            or sum(header.samps_per_frame) + max(s or 0 for s in header.skew) > _MAX_FRAME
+        ):
+            raise ValueError(f"a frame must have 1 to {_MAX_FRAME:,} samples")
+        return header
+
+    def _count_frames(self) -> int:
+        header, stored = self._header, []
+        for name in dict.fromkeys(header.file_name):
+            path, first = self.path.parent / name, header.file_name.index(name)
+            if not path.is_file():
+                remedy, renamed = f"put {name} beside it", self.path.with_suffix(path.suffix)
+                if renamed.is_file():
+                    remedy = (
+                        f"{self.path.stem}.hea still names {name}, so write {renamed.name} in its place there, "
+                        "or give the files their old names"
+                    )
+                raise myograph.InputError(f"{self.path}: its samples are missing; {remedy}")
+            if header.fmt[first] in _FLAC:
+                stored.append(header.sig_len or 0)
+                continue
+            if header.fmt[first] not in _BITS_PER_SAMPLE:
+                raise ValueError(f"{header.fmt[first]} is no signal format")
+            width = sum(
+                size
+                for size, file in zip(header.samps_per_frame, header.file_name, strict=True)
+                if file == name
+            )
+            size = max(0, path.stat().st_size - (header.byte_offset[first] or 0))
+            stored.append(8 * size // (width * _BITS_PER_SAMPLE[header.fmt[first]]))
+        frames = int(min(*stored, header.sig_len or stored[0]))
+        if frames < (header.sig_len or 1):
+            self._breaks(
+                f"the record is cut: it holds {frames} of the {header.sig_len} samples that its header declares",
+                sound=frames,
+            )
+        # wfdb reads no part of a record of unstated length, and format 8 holds differences.
+        self._at_once = not header.sig_len or "8" in header.fmt
+        if self._at_once:
+            self._check_size(
+                8 * frames * sum(header.samps_per_frame), "save it in format 16, with its length"
+            )
+        return frames

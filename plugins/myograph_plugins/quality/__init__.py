@@ -1,6 +1,0 @@
-import myograph
-
-
-@myograph.hookimpl
-def myograph_nodes() -> dict[str, str]:
-    return {"quality": "myograph_plugins.quality.faults:Quality"}
