@@ -83,7 +83,7 @@ def test_nothing_is_overwritten_unasked_and_the_input_never(messy, export, tmp_p
     (tmp_path / "out.myo").symlink_to(messy)
     with pytest.raises(myograph.InputError, match="also an input"):
         export(messy, "myo", overwrite=True)
-    with pytest.raises(myograph.InputError, match=r"use one of \.myo"):
+    with pytest.raises(myograph.InputError, match=r"use one of .*\.myo"):
         export(messy, "xyz")
 
 
