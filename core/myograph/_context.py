@@ -77,7 +77,8 @@ class Context:
     def upstream(self, port: str) -> list[Step]:
         """The nodes that lead to one of this node's ports, sources first.
 
-        Each has a ``name``, a ``type``, its ``params``, and the descriptions of its ``inputs`` and ``outputs``.
+        ``port:name`` picks one input of a port that takes many. Each has a ``name``, a ``type``, its
+        ``params``, and the descriptions of its ``inputs`` and ``outputs``.
         """
         return self._upstream(port)
 

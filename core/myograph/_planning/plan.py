@@ -132,7 +132,8 @@ class Plan:
             self._presumed.add(spec.name)
 
     def _upstream(self, links: Sequence[Link], port: str) -> list[Step]:
-        needed = needed_for(self._specs, [link.ref for link in links if link.port == port])
+        refs = [link.ref for link in links if port in (link.port, f"{link.port}:{link.ref}")]
+        needed = needed_for(self._specs, refs)
         return [
             Step(name, planned.type, planned.node.params, planned.streams, planned.outputs)
             for name, planned in self.nodes.items()

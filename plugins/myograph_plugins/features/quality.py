@@ -19,6 +19,11 @@ _ELECTRICAL = re.compile(
 )
 
 
+def is_electrical(unit: str) -> bool:
+    """Whether a channel in this unit may come from an electrode: a voltage, a count, or nothing known."""
+    return bool(_ELECTRICAL.fullmatch(unit.strip().casefold()))
+
+
 def hum_share(
     samples: myograph.FloatArray, rate: float, mains: Sequence[float] = (50, 60)
 ) -> myograph.FloatArray:
@@ -55,6 +60,7 @@ class Quality(myograph.Windowed):
       that spans under 32 steps of its converter has none, so a quiet, coarse one is not clipped.
     - `hum`: `hum_share` of the power within 20 to 450 Hz lies at the mains frequency and its harmonics. By
       default hum must be 30 dB above all else. A resting channel often has 20 dB, which a notch removes.
+    - `pulses`, only if that input is connected: one of its events lies in the window, on this channel or on none.
 
     No window spans a gap.
     """
@@ -71,7 +77,30 @@ class Quality(myograph.Windowed):
         hum_share: float = Field(0.999, gt=0, le=1)
         """The share of power from which hum swamps a window."""
 
+    inputs = {"signal": myograph.Port(), "pulses": myograph.Port(myograph.Events, optional=True)}
     examples = [{}, {"window": "500ms", "hop": "250ms", "mains": 60, "rails": [-2.5, 2.5]}]
+
+    def setup(self, signal: myograph.Signal, pulses: myograph.Events | None = None) -> myograph.Signal:
+        self._faults = ("flat", "clipped", "hum", *["pulses"] * (pulses is not None))
+        self._pulses: list[myograph.Event] = []
+        return super().setup(signal)
+
+    def process(
+        self, chunk: myograph.Chunk, pulses: myograph.EventBatch | None = None
+    ) -> myograph.Chunk | None:
+        judged = super().process(chunk)
+        if pulses is None:
+            return judged
+        self._pulses += pulses
+        if judged is None:
+            return None
+        output, flags = self.windower.output, np.zeros((*judged.data.shape[:2], 1))
+        ends = output.start + np.arange(judged.index, judged.stop) / output.rate + 1e-8
+        for pulse in self._pulses:
+            windows = slice(*np.searchsorted(ends, [pulse.time, pulse.time + output.span]))
+            flags[windows, [pulse.channel in (None, name) for name in output.channels]] = 1
+        self._pulses = [pulse for pulse in self._pulses if pulse.time > ends[-1] - output.span]
+        return judged.with_data(np.concatenate([judged.data, flags], axis=2))
 
     def describe(self, signal: myograph.Signal) -> dict[str, Any]:
         params = self.params
@@ -88,18 +117,14 @@ class Quality(myograph.Windowed):
         if params.rails and params.rails[0] >= params.rails[1]:
             raise myograph.ParamError("rails", f"rails is {list(params.rails)}; give the lower one first")
         named = zip(signal.channels, signal.units, strict=True)
-        if odd := [
-            f"'{name}' is in {unit}"
-            for name, unit in named
-            if not _ELECTRICAL.fullmatch(unit.strip().casefold())
-        ]:
+        if odd := [f"'{name}' is in {unit}" for name, unit in named if not is_electrical(unit)]:
             more = f" and {len(odd) - 4} more are alike" * (len(odd) > 4)
             self.context.warn(
                 f"{', '.join(odd[:4])}{more}: no voltage or count, yet judged as if from an electrode; "
                 "keep only the electrodes with the var channels, as in --set channels=1,2"
             )
         self._rate = signal.rate
-        return {"units": "", "axes": (myograph.Axis("fault", ("flat", "clipped", "hum")),)}
+        return {"units": "", "axes": (myograph.Axis("fault", self._faults),)}
 
     def open(self) -> None:
         from myograph_plugins.features._levels_kernel import flat_and_clipped

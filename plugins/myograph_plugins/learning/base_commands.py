@@ -34,7 +34,8 @@ def add(
     from myograph_plugins.learning.training import gather
 
     recordings = recordings_of(graph, manifest, parse_vars(settings), myograph.Plugins(plugin or ()), warn)
-    recordings = [dataclasses.replace(each, group=person or each.group) for each in recordings]
+    wanted = reference_base.layouts(base)
+    recordings = [dataclasses.replace(each, group=person or each.group, wanted=wanted) for each in recordings]
     if nameless := next((each for each in recordings if not each.group.strip()), None):
         raise myograph.InputError(
             f"{nameless.place}: whose recording is this? Fill in the column 'group', or pass --person"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,13 +11,15 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 import myograph
-from myograph import Chunk, Event, EventBatch, Events, Port, Signal
-from myograph_plugins.learning.decisions import Markers, Vote, decide, name_faults
+from myograph import Chunk, Event, Events, Port, Signal
+from myograph_plugins.events.markers import Markers
+from myograph_plugins.learning.decisions import Vote, choices, decide, name_faults
 from myograph_plugins.learning.layout import Layout, layout_of
 from myograph_plugins.learning.model import Model, load_model
 
 SIMULATED_NOTE = "the model was trained on simulated signals"
 STARTERS = Path(__file__).parent / "starters"
+_MAX_CHOICES = 7  # bits of a byte, beside that of the markers
 _FOR_REAL_SIGNALS = {"spasticity"}  # which gesture is which depends on where the electrodes sit
 
 
@@ -39,9 +42,14 @@ class Examining(myograph.Transform):
         vote: int = Field(default=1, ge=1, le=1000)
         """Give the commonest label of this many latest decisions. `evaluate` scores them unsmoothed."""
         markers: tuple[str, ...] = ()
-        """The events on `context` during which `relabel` applies: for their duration, or until the next one."""
+        """The events on `context` during which `relabel` applies: for their duration, from NAME begin to NAME
+        end, or else until the next one."""
         relabel: dict[str, str] = {}
         """Labels that mean something else during those markers, as in {contraction: tonic}."""
+        lasts: dict[str, myograph.Length] = {}
+        """For how long at most a marker holds if it has no duration, as in {stretch: 3s}."""
+        resolve: dict[str, tuple[str, ...]] = {}
+        """Labels that only `hints` can narrow down, as in {rhythmic: [tremor, clonic]}."""
         network: str | dict[str, Any] = "mlp"
         """For training: the kind of classifier, or a mapping with its `type` and parameters."""
         copies: int = Field(default=6, ge=0, le=32)
@@ -51,29 +59,58 @@ class Examining(myograph.Transform):
         "signal": Port(Signal),
         "quality": Port(Signal, optional=True),
         "context": Port(Events, optional=True, many=True),
+        "others": Port(Signal, optional=True, many=True),
+        "hints": Port(Signal, optional=True),
     }
 
-    def _examine(self, signal: Signal, quality: Signal | None) -> Layout:
-        if self.params.per_channel and quality and quality.channels != signal.channels:
-            raise myograph.ParamError("input", "its signal and quality inputs must have the same channels")
-        self._markers = Markers(self.params.markers)
-        layout = layout_of(signal, self.context.upstream("signal"), self.params.per_channel)
-        self._shape, self._per_window = layout.shape, len(signal.channels) if self.params.per_channel else 1
-        return layout
+    def _examine(self, wanted: Sequence[Layout], signal: Signal, **ports: Any) -> tuple[Layout, Signal]:
+        """Pick the input that gives the first of the ``wanted`` layouts that any gives, or else ``signal``."""
+        params, hints = self.params, ports.get("hints")
+        signals = {"signal": signal} | {
+            f"others:{name}": each for name, each in ports.get("others", {}).items()
+        }
+        layouts = {
+            port: layout_of(each, self.context.upstream(port), params.per_channel)
+            for port, each in signals.items()
+        }
+        fitting = (port for one in wanted for port, layout in layouts.items() if not one.differences(layout))
+        port = next(fitting, "signal")
+        self._other, signal = port.partition(":")[2], signals[port]
+        for name in ("quality", "hints"):
+            if params.per_channel and name in ports and ports[name].channels != signal.channels:
+                raise myograph.ParamError(
+                    "input", f"its signal and {name} inputs must have the same channels"
+                )
+        self._hinted = hints.axes[0].labels if hints and len(hints.axes) == 1 else ()
+        if hints and not (params.per_channel and {new for _, new in choices(params)} <= set(self._hinted)):
+            raise myograph.ParamError(
+                "resolve", "hints need per_channel: true, and a value named after each label in resolve"
+            )
+        if len(choices(params)) > _MAX_CHOICES:
+            raise myograph.ParamError("resolve", f"resolve may list {_MAX_CHOICES} labels in all")
+        lasts = {name: length.seconds(signal.rate) for name, length in params.lasts.items()}
+        self._markers = Markers(params.markers, lasts)
+        self._shape, self._per_window = layouts[port].shape, len(signal.channels) if params.per_channel else 1
+        return layouts[port], signal
 
     def _examples(
-        self, chunk: Chunk, quality: Chunk | None, context: dict[str, EventBatch] | None
-    ) -> tuple[myograph.FloatArray, NDArray[np.object_] | None, NDArray[np.bool_] | None]:
-        """The inputs, the fault in each, and whether a marker holds at each."""
-        faults = None if quality is None else name_faults(quality, self.params.per_channel)
-        holding = None
-        if context is not None:
-            events = [event for batch in context.values() for event in batch]
-            for event in events:
-                if meant := self._markers.nearly(event.label):
-                    self.context.warn(f"the marker '{event.label}' has no effect; did you mean '{meant}'?")
-            holding = self._markers.hold(chunk.time, events).repeat(self._per_window)
-        return chunk.data.reshape(-1, *self._shape), faults, holding
+        self, chunk: Chunk, **ports: Any
+    ) -> tuple[myograph.FloatArray, NDArray[np.object_] | None, NDArray[np.uint8] | None]:
+        """The inputs, the fault in each, and its context as `decide` takes it."""
+        faults = name_faults(ports["quality"], self.params.per_channel) if "quality" in ports else None
+        inputs = (ports["others"][self._other] if self._other else chunk).data.reshape(-1, *self._shape)
+        if "context" not in ports and "hints" not in ports:
+            return inputs, faults, None
+        events = [event for batch in ports.get("context", {}).values() for event in batch]
+        for event in events:
+            if meant := self._markers.nearly(event.label):
+                self.context.warn(f"the marker '{event.label}' has no effect; did you mean '{meant}'?")
+        self._markers.add(events)
+        context = self._markers.hold(time := chunk.time).repeat(self._per_window).astype(np.uint8)
+        self._markers.forget(time[-1] if len(time) else -np.inf)
+        for bit, (_, label) in enumerate(choices(self.params) if "hints" in ports else (), 1):
+            context[ports["hints"].data[:, :, self._hinted.index(label)].ravel() > 0] |= 1 << bit
+        return inputs, faults, context
 
 
 class Classify(Examining):
@@ -84,24 +121,36 @@ class Classify(Examining):
     channels are far outside the range of training. It is `unknown` too if any value on `quality` is not zero, or
     by `min_confidence` and `reject_novel`; where any of these three is in use, `reason` says why. Single NaN
     features count as average. The vote starts afresh after a gap.
+
+    `others` takes further sets of features, and the model gets the one that it was trained on. So a graph can move on
+    to new features, and still run its old models. Training takes `signal`.
+
+    `hints` has named values for each channel. A label in `resolve` becomes the one of its choices whose hint is
+    not zero; without any it is `unknown`, with itself as the reason. Such decisions also carry the other hints.
     """
 
     tunable = ("min_confidence",)
     examples = [{"model": "wrist.model"}]
 
-    def setup(self, signal: Signal, quality: Signal | None = None, context: object = None) -> Events:
-        params, layout = self.params, self._examine(signal, quality)
-        self._model = None
+    def setup(self, signal: Signal, **ports: Any) -> Events:
+        params, self._model = self.params, None
         try:
-            self._model = choose_model(params, layout, signal.simulated, self.context.plugins)
+            models = models_for(params, signal.simulated, self.context.plugins)
+            layout, _ = self._examine([model.card.layout for model in models], signal, **ports)
+            self._model = fitting_model(models, layout, params.model)
         except myograph.ParamError as error:
-            if params.required or params.model:
+            if params.required or params.model or error.param != "model":
                 raise
+            self._examine((), signal, **ports)
             self.context.warn(f"nothing is classified, because {error}")
         self._channels = signal.channels if params.per_channel else (None,)
-        self._explains = bool(quality or params.min_confidence or params.reject_novel)
+        self._explains = bool(
+            "quality" in ports or params.min_confidence or params.reject_novel or params.resolve
+        )
+        self._open_labels = {*params.resolve, *(new for _, new in choices(params))}
+        self._details = {name: at for at, name in enumerate(self._hinted) if name not in self._open_labels}
         return Events(
-            values=("confidence", "reason") if self._explains else ("confidence",),
+            values=("confidence", "reason", *self._details) if self._explains else ("confidence",),
             channels=signal.channels if params.per_channel else (),
             notes=(SIMULATED_NOTE,) * bool(self._model and self._model.card.simulated),
         )
@@ -109,10 +158,8 @@ class Classify(Examining):
     def reset(self) -> None:
         self._votes = [Vote(self.params.vote) for _ in self._channels]
 
-    def process(
-        self, chunk: Chunk, quality: Chunk | None = None, context: dict[str, EventBatch] | None = None
-    ) -> list[Event]:
-        examples = self._examples(chunk, quality, context)
+    def process(self, chunk: Chunk, **ports: Any) -> list[Event]:
+        examples = self._examples(chunk, **ports)
         if self._model is None or not len(chunk):
             return []
         decisions = decide(self._model, self.params, *examples)
@@ -122,42 +169,51 @@ class Classify(Examining):
             )
         decided = zip(*(column.tolist() for column in decisions), strict=True)
         events = []
-        for time in chunk.time.tolist():
-            for channel, vote in zip(self._channels, self._votes, strict=True):
+        for row, time in enumerate(chunk.time.tolist()):
+            for at, (channel, vote) in enumerate(zip(self._channels, self._votes, strict=True)):
                 label, confidence, reason = vote(*next(decided)) if self.params.vote > 1 else next(decided)
                 values = (
                     {"confidence": confidence, "reason": reason}
                     if self._explains
                     else {"confidence": confidence}
                 )
+                if self._details and (label in self._open_labels or reason in self._open_labels):
+                    values |= {
+                        name: float(ports["hints"].data[row, at, n]) for name, n in self._details.items()
+                    }
                 events.append(Event(time, label, 0.0, channel, values))
         return events
 
 
-def named_model(path: Path, starter: str | None, plugins: myograph.Plugins) -> Model:
-    """Load a file, or for the word ``starter`` the graph's shipped model."""
-    shipped = starter and str(path) == "starter" and not path.is_file()
+def named_models(path: Path | None, starter: str | None, plugins: myograph.Plugins) -> list[Model]:
+    """Load a file; or for none, or the word ``starter``, the graph's shipped models, the newest first."""
+    named = path and not (starter and str(path) == "starter" and not path.is_file())
+    paths = [path] if path and named else sorted(STARTERS.glob(f"{starter}*.model"), reverse=True)
     try:
-        return load_model(STARTERS / f"{starter}.model" if shipped else path, plugins)
+        return [load_model(each, plugins) for each in paths]
     except myograph.InputError as error:
         raise myograph.ParamError("model", str(error)) from error
 
 
-def choose_model(params: Any, layout: Layout, simulated: bool, plugins: myograph.Plugins) -> Model:
-    """Load the model that the parameters name, and refuse it unless it fits the graph."""
-    if not (params.model or params.starter in _FOR_REAL_SIGNALS or (params.starter and simulated)):
+def models_for(params: Any, simulated: bool, plugins: myograph.Plugins) -> list[Model]:
+    """The models that the parameters allow."""
+    if params.model:
+        return named_models(params.model, None, plugins)
+    if not (params.starter in _FOR_REAL_SIGNALS or (params.starter and simulated)):
         raise myograph.ParamError(
             "model", "it has no model; make one with 'myograph train', and set its path"
         )
-    model = named_model(params.model or STARTERS / f"{params.starter}.model", None, plugins)
-    require_fit(model, layout, f"'{params.model}'" if params.model else "the starter model")
-    return model
+    return named_models(None, params.starter, plugins)
 
 
-def require_fit(model: Model, layout: Layout, name: str) -> None:
+def fitting_model(models: Sequence[Model], layout: Layout, path: Path | None) -> Model:
+    """The model for these features, which is refused unless it fits the graph in all else too."""
+    model = next((each for each in models if each.card.layout.features == layout.features), models[0])
+    name = f"'{path}'" if path else "the starter model"
     if differences := model.card.layout.differences(layout):
         raise myograph.ParamError(
             "model",
             f"{name} does not fit this graph: it was trained on {'; and on '.join(differences)}. "
             "Make the graph and its input match, or train a model for them",
         )
+    return model

@@ -61,7 +61,7 @@ def train(
 ) -> None:
     """Train a graph's classifier on labelled recordings."""
     from myograph_plugins.batch.pool import Pool
-    from myograph_plugins.learning.classify import SIMULATED_NOTE, named_model, require_fit
+    from myograph_plugins.learning.classify import SIMULATED_NOTE, fitting_model, named_models
     from myograph_plugins.learning.fitting import fit_model, is_neural, one_device
     from myograph_plugins.learning.training import Material, merged
     from myograph_plugins.toolkit.writing import require_writable, write_whole
@@ -71,8 +71,10 @@ def train(
     plugins = pool.plugins
     material = Material(graph, manifest, parse_vars(settings), plugins, warn)
     require_writable(out, overwrite, [*material.files, start])
-    earlier = named_model(start, material.params.starter, plugins) if start else None
-    network = earlier.card.network if earlier else material.params.network
+    starts = named_models(start, material.params.starter, plugins) if start else []
+    if start and start.is_file():
+        material.aim_at(starts)
+    network = starts[0].card.network if starts else material.params.network
     neural = is_neural(network, plugins)
     if (accelerator, device) != ("cpu", 1):
         if neural:
@@ -83,8 +85,7 @@ def train(
             warn("--accelerator and --devices are for neural networks; this one is fitted on the CPU")
     with pool:
         examples = merged(material.examples(neural, seed, pool), parse_vars(merge))
-    if earlier:
-        require_fit(earlier, examples.layout, f"'{start}'")
+    earlier = fitting_model(starts, examples.layout, start) if starts else None
     with progress("Training") as report:
         model = fit_model(
             examples,
@@ -130,7 +131,7 @@ def evaluate(
     """Score a model's unsmoothed decisions on labelled recordings, beside an LDA baseline."""
     from myograph_plugins.batch.pool import Pool
     from myograph_plugins.learning import evaluation
-    from myograph_plugins.learning.classify import choose_model
+    from myograph_plugins.learning.classify import fitting_model, models_for, named_models
     from myograph_plugins.learning.fitting import fit_model, is_neural
     from myograph_plugins.learning.training import Material
     from myograph_plugins.toolkit.writing import require_writable, write_whole
@@ -147,6 +148,8 @@ def evaluate(
         )
     if report:
         require_writable(report, overwrite, [*material.files, params.model])
+    if not folds and (params.model or params.starter):
+        material.aim_at(named_models(params.model, params.starter if not params.model else None, plugins))
     with pool:
         examples = material.examples(bool(folds) and is_neural(params.network, plugins), seed, pool)
         if folds:
@@ -158,9 +161,8 @@ def evaluate(
                 )
             about = f"Cross-validation on {Path(manifest).name}, in {len(set(models.values()))} folds of whole groups."
         else:
-            models = dict.fromkeys(
-                examples.groups, choose_model(params, examples.layout, examples.simulated, plugins)
-            )
+            allowed = models_for(params, examples.simulated, plugins)
+            models = dict.fromkeys(examples.groups, fitting_model(allowed, examples.layout, params.model))
             about = f"{params.model.name if params.model else 'The starter model'} on {Path(manifest).name}."
         result = evaluation.evaluate(
             examples, models, params, material.recordings if robustness else (), seed, pool

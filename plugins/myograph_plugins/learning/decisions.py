@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 from collections import Counter, deque
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,18 +28,25 @@ def decide(
     params: Any,
     inputs: NDArray[Any],
     faults: NDArray[np.object_] | None = None,
-    in_context: NDArray[np.bool_] | None = None,
+    context: NDArray[np.uint8] | None = None,
     baseline: bool = False,
 ) -> Decisions:
-    """Label each example on its own. ``faults`` names what the quality check found in each, or is empty there."""
+    """Label each example on its own. ``faults`` names what the quality check found in each, or is empty there.
+
+    ``context`` has bit 0 set where a marker holds, and a further bit for each label that the hints support.
+    """
     probabilities = model.baseline(inputs) if baseline else model.probabilities(inputs)
     labels = np.array(model.card.labels, object)[probabilities.argmax(axis=1)]
     confidence = probabilities.max(axis=1)
-    if in_context is not None:
+    reasons = np.full(len(inputs), "", object)
+    if context is not None:
         found = labels.copy()
         for old, new in params.relabel.items():
-            labels[in_context & (found == old)] = new
-    reasons = np.full(len(inputs), "", object)
+            labels[(context & 1 > 0) & (found == old)] = new
+        for bit, (old, new) in enumerate(choices(params), 1):
+            labels[(context >> bit & 1 > 0) & (found == old)] = new
+    for undecided in params.resolve:
+        reasons[labels == undecided] = undecided
     if params.min_confidence:
         reasons[confidence < params.min_confidence] = "unsure"
     if params.reject_novel:
@@ -55,6 +60,11 @@ def decide(
         reasons = np.where(faults != "", faults, reasons)
     labels[reasons != ""] = UNKNOWN
     return Decisions(labels, confidence, reasons)
+
+
+def choices(params: Any) -> list[tuple[str, str]]:
+    """Each label that the model leaves open, with each that it may turn out to be."""
+    return [(old, new) for old, labels in params.resolve.items() for new in labels]
 
 
 def usable(inputs: NDArray[Any]) -> NDArray[np.bool_]:
@@ -72,35 +82,6 @@ def name_faults(quality: myograph.Chunk, per_channel: bool) -> NDArray[np.object
     flags = (quality.data != 0).reshape(len(quality), len(quality.signal.channels), len(names) - 1)
     flags = flags.reshape(-1, flags.shape[2]) if per_channel else flags.any(axis=1)
     return np.asarray(names[np.where(flags.any(axis=1), flags.argmax(axis=1) + 1, 0)])
-
-
-class Markers:
-    """Knows when one of the given markers holds: for its duration, or without one until the next marker."""
-
-    def __init__(self, wanted: Sequence[str]) -> None:
-        self._wanted = {label.strip().casefold() for label in wanted}
-        self._timed_until = -math.inf
-        self._standing = False
-
-    def nearly(self, label: str) -> str | None:
-        """The wanted marker that ``label`` resembles without being it."""
-        label = label.strip().casefold()
-        alike = [
-            *difflib.get_close_matches(label[:100], self._wanted, cutoff=0.75),
-            *(w for w in self._wanted if w in label),
-        ]
-        return alike[0] if alike and label not in self._wanted else None
-
-    def hold(self, times: FloatArray, events: Sequence[myograph.Event]) -> NDArray[np.bool_]:
-        standing, timed = np.full(len(times), self._standing), times < self._timed_until
-        for event in sorted(events, key=lambda event: event.time):
-            wanted, after = event.label.strip().casefold() in self._wanted, times >= event.time - 1e-9
-            if event.duration <= 0:
-                standing[after] = self._standing = wanted
-            elif wanted:
-                self._timed_until = max(self._timed_until, event.time + event.duration)
-                timed |= after & (times < event.time + event.duration)
-        return np.asarray(standing | timed)
 
 
 class Vote:

@@ -14,7 +14,7 @@ from myograph.commands import progress
 from myograph_plugins.batch.pool import Pool
 from myograph_plugins.learning import disturbances
 from myograph_plugins.learning.classify import SIMULATED_NOTE
-from myograph_plugins.learning.decisions import UNKNOWN, decide
+from myograph_plugins.learning.decisions import UNKNOWN, choices, decide
 from myograph_plugins.learning.examples import Examples
 from myograph_plugins.learning.extraction import Extractor, Recording
 from myograph_plugins.learning.folds import by_unit
@@ -119,7 +119,11 @@ def evaluate(
     members = {group: examples.groups == group for group in dict.fromkeys(examples.groups) if group}
     notes = [*myograph.Events(simulated=examples.simulated).caveats]
     notes += [SIMULATED_NOTE] * any(model.card.simulated for model in models.values())
-    learnt = [*params.relabel.values(), *(label for model in models.values() for label in model.card.labels)]
+    learnt = [
+        *params.relabel.values(),
+        *(new for _, new in choices(params)),
+        *(label for model in models.values() for label in model.card.labels),
+    ]
     for label in sorted(set(truth) - set(learnt)):
         notes.append(
             f"the model cannot give the label '{label}'; {myograph.suggest(label, dict.fromkeys(learnt))}"

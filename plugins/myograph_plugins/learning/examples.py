@@ -29,7 +29,7 @@ class Examples:
         recordings: The number of the recording that each is from.
         times: The time of each window's last sample.
         faults: What the graph's quality check found in each; empty if nothing.
-        in_context: Whether one of the classifier's markers held.
+        in_context: Which markers and hints held, as bits; see `decide`.
     """
 
     layout: Layout
@@ -41,7 +41,7 @@ class Examples:
     recordings: NDArray[np.int64]
     times: FloatArray
     faults: NDArray[np.object_]
-    in_context: NDArray[np.bool_]
+    in_context: NDArray[Any]
 
     def __len__(self) -> int:
         return len(self.labels)

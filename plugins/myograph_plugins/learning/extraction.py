@@ -19,6 +19,7 @@ from myograph_plugins.learning.classify import Examining
 from myograph_plugins.learning.decisions import usable
 from myograph_plugins.learning.disturbances import Disturbance
 from myograph_plugins.learning.examples import Examples, concatenate
+from myograph_plugins.learning.layout import Layout
 
 _SIMULATED = re.compile(r"simulated:(\d{1,6})-(\d{1,6})")
 _MAX_PEOPLE = 1000
@@ -35,6 +36,8 @@ class Recording:
     path: Path | None
     vars: Mapping[str, Any]
     """Those that the graph was loaded with, so that a worker can load the same."""
+    wanted: Sequence[Layout] = ()
+    """Layouts to look for among the classifier's inputs, such as that of a model which is to be scored."""
 
 
 def recordings_of(
@@ -91,19 +94,18 @@ class _Collector(Examining):
     class Params(Examining.Params):
         model: Any = None
         into: Any
+        wanted: Any
 
-    def setup(self, signal: Signal, quality: Signal | None = None, context: object = None) -> Signal:
-        found = self.params.into
-        found.update(layout=self._examine(signal, quality), signal=signal, parts=[])
+    def setup(self, signal: Signal, **ports: Any) -> Signal:
+        found, (layout, examined) = self.params.into, self._examine(self.params.wanted, signal, **ports)
+        found.update(layout=layout, signal=examined, parts=[])
         found["source"] = next(step for step in self.context.upstream("signal") if not step.inputs).name
         return signal
 
-    def process(
-        self, chunk: Chunk, quality: Chunk | None = None, context: dict[str, EventBatch] | None = None
-    ) -> None:
-        inputs, faults, holding = self._examples(chunk, quality, context)
+    def process(self, chunk: Chunk, **ports: Any) -> None:
+        inputs, faults, holding = self._examples(chunk, **ports)
         faults = np.full(len(inputs), "", object) if faults is None else faults
-        holding = np.zeros(len(inputs), bool) if holding is None else holding
+        holding = np.zeros(len(inputs), np.uint8) if holding is None else holding
         self.params.into["parts"].append((inputs, chunk.time.repeat(self._per_window), faults, holding))
 
 
@@ -135,7 +137,7 @@ class Extractor:
         self._found: dict[str, Any] = {}
         node = recording.graph.nodes[self._name]
         self._graph = recording.graph.replace(
-            self._name, _Collector, node.input, **node.params, into=self._found
+            self._name, _Collector, node.input, **node.params, into=self._found, wanted=recording.wanted
         )
         try:
             streams = self._graph.check(self._name)
@@ -192,7 +194,7 @@ class Extractor:
             ports[self._main] = dataclasses.replace(main, data=disturbance(main.data, main.rate, random))
         result = self._graph.replace(self._source, _Replay, ports=ports).collect(self._name)[self._name]
         self.warnings |= dict.fromkeys(result.warnings)
-        nothing = np.empty((0, *self.layout.shape)), np.empty(0), np.empty(0, object), np.empty(0, bool)
+        nothing = np.empty((0, *self.layout.shape)), np.empty(0), np.empty(0, object), np.empty(0, np.uint8)
         return [np.concatenate(column) for column in zip(nothing, *self._found["parts"], strict=True)]
 
     def _labels(self, times: myograph.FloatArray) -> NDArray[np.object_]:

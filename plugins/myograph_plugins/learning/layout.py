@@ -14,7 +14,16 @@ import pydantic
 import myograph
 
 # These adapt a graph to a person, a device or a country's mains, so they may differ from training.
-_ADAPTING_NODES = {"select", "scale", "mvc", "notch", "resample"}
+_ADAPTING_NODES = {
+    "select",
+    "scale",
+    "mvc",
+    "notch",
+    "resample",
+    "muscles",
+    "remove_ecg",
+    "remove_stimulation",
+}
 _ADAPTING_PARAMS = {"hop", "mains", "calibration", "upper", "lower"}
 _SCALE_FREE_NODES = {"active_spectrum"}  # the unit of their input makes no difference
 

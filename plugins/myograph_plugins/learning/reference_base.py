@@ -85,6 +85,14 @@ def add(path: Path, examples: Examples) -> tuple[int, int]:
     return len(recordings) - known, known
 
 
+def layouts(path: Path) -> list[Layout]:
+    """That of the base's vectors, if it exists and has any."""
+    if not is_base(path):
+        return []
+    with _opened(path) as base:
+        return [layout] if (layout := _layout(base)) else []
+
+
 def listing(path: Path) -> list[tuple[str, int, str, bool, dict[str, int]]]:
     """For each person: name, recordings, the date of the last addition, whether simulated, vectors by label."""
     people = "SELECT person, count(*), max(added), max(simulated) FROM recordings GROUP BY 1 ORDER BY min(id)"
@@ -143,7 +151,7 @@ def read(path: Path) -> Examples:
                     np.full(len(times), number),
                     np.array(times, float),
                     np.array(faults, object),
-                    np.array(in_context, bool),
+                    np.array(in_context, np.uint8),
                 )
             )
     return concatenate(parts)

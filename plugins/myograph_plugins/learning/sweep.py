@@ -49,7 +49,11 @@ def _here(
 def _on_workers(
     function: Callable[..., Any], recordings: Sequence[Recording], arguments: dict[str, Any], pool: Pool
 ) -> Iterator[tuple[Layout, Any]]:
-    common = {"function": f"{function.__module__}:{function.__name__}", "arguments": arguments}
+    common: dict[str, Any] = {
+        "function": f"{function.__module__}:{function.__name__}",
+        "arguments": arguments,
+    }
+    common["wanted"] = [layout.model_dump() for layout in recordings[0].wanted]
     tasks = [
         common | {"number": number, "vars": dict(each.vars), "row": [each.label, each.group, each.place]}
         for number, each in enumerate(recordings)
@@ -61,9 +65,17 @@ def _on_workers(
 
 
 def _task(
-    load: Load, function: str, arguments: dict[str, Any], number: int, vars: dict[str, Any], row: list[Any]
+    load: Load,
+    function: str,
+    arguments: dict[str, Any],
+    number: int,
+    vars: dict[str, Any],
+    row: list[Any],
+    wanted: list[Any],
 ) -> list[Any]:
     label, group, place = row
-    extractor = Extractor(Recording(load(**vars), label, group, place, None, vars), number)
+    extractor = Extractor(
+        Recording(load(**vars), label, group, place, None, vars, [Layout(**each) for each in wanted]), number
+    )
     value = pkgutil.resolve_name(function)(extractor, **arguments)
     return [extractor.layout.model_dump(), value, list(extractor.warnings)]

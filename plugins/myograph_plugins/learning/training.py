@@ -22,6 +22,7 @@ from myograph_plugins.learning.extraction import (
     joined,
     recordings_of,
 )
+from myograph_plugins.learning.model import Model
 from myograph_plugins.learning.sweep import sweep
 
 MAX_VALUES = 2**28
@@ -46,6 +47,11 @@ class Material:
             self.recordings[0].graph if self.recordings else myograph.load(graph, plugins=plugins, **vars)
         )
         self.files = [Path(graph), Path(manifest), *(each.path for each in self.recordings)]
+
+    def aim_at(self, models: Sequence[Model]) -> None:
+        """Take the features that one of these models was trained on, if the graph has several sets."""
+        wanted = [model.card.layout for model in models]
+        self.recordings = [dataclasses.replace(each, wanted=wanted) for each in self.recordings]
 
     def examples(self, copies: bool = False, seed: int = 0, pool: Pool | None = None) -> Examples:
         if self._base:

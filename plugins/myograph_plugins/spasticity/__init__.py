@@ -8,6 +8,15 @@ def myograph_nodes() -> dict[str, str]:
         "active_spectrum": "myograph_plugins.spasticity.spectrum:ActiveSpectrum",
         "activity": "myograph_plugins.spasticity.activity:Activity",
         "burst_pattern": "myograph_plugins.spasticity.pattern:BurstPattern",
+        "muscle_evidence": f"{__name__}.evidence:MuscleEvidence",
+        "muscles": f"{__name__}.muscles:Muscles",
+        "rhythm_causes": f"{__name__}.causes:RhythmCauses",
+        "stretches": f"{__name__}.stretches:Stretches",
         "bursts": "myograph_plugins.spasticity.bursts:Bursts",
         "teager_bursts": "myograph_plugins.spasticity.bursts:TeagerBursts",
     }
+
+
+@myograph.hookimpl
+def myograph_commands() -> dict[str, str]:
+    return {"visits": f"{__name__}.visits:visits"}

@@ -20,7 +20,13 @@ _REOPEN = 2.5
 _EDGE_SHARE = 0.25
 _MAX_RATIO = 1000.0
 
-NOISE_FIELDS, BURST_FIELDS = 8, 8
+_PER_OCTAVE, _OCTAVES = 16, 60  # of the histogram of block levels, which has the first level at its middle
+_PROOF = 16  # blocks: so much must have been as quiet as the floor
+_NEAR = 12  # bins round the proven level, a factor of 1.7, that count as noise too
+_FADING = math.exp(-BLOCK / 600)
+_COLLAPSE, _PATIENCE = 0.6, 40  # the running level may lie below this share of the floor for so many blocks
+
+NOISE_FIELDS, BURST_FIELDS, BINS = 13, 8, _PER_OCTAVE * _OCTAVES
 PHASE, ONSET = 0, 1
 """The first columns of the state of `find_bursts`. The phase is 0 below both thresholds."""
 
@@ -40,13 +46,47 @@ def convolve(padded: FloatArray, taps: FloatArray) -> FloatArray:
 
 
 @kernel
-def track_noise(rectified: FloatArray, raw: FloatArray, rate: float, state: FloatArray) -> FloatArray:
-    """The noise level at each sample: NaN until one is known, or 0 after silence. Zeroes silent samples."""
+def _floor(histogram: FloatArray, place: float) -> float:
+    """Count a block, and give the mean place of those near the lowest level that has lasted long enough."""
+    total = 1.0
+    for at in range(BINS):
+        histogram[at] = histogram[at] * _FADING if histogram[at] > 1e-9 else 0.0
+        total += histogram[at]
+    histogram[int(min(max(place, 0.0), BINS - 1.0) + 0.5)] += 1.0
+    proven, below = 0, histogram[0]
+    while below < min(_PROOF, total / 2):
+        proven += 1
+        below += histogram[proven]
+    weight = moment = 0.0
+    for at in range(max(0, proven - _NEAR), min(BINS, proven + _NEAR + 1)):
+        weight += histogram[at]
+        moment += histogram[at] * at
+    return moment / weight
+
+
+@kernel
+def track_noise(
+    rectified: FloatArray,
+    raw: FloatArray,
+    rate: float,
+    steady: bool,
+    state: FloatArray,
+    histograms: FloatArray,
+) -> FloatArray:
+    """The noise level at each sample: NaN until one is known, or 0 after silence. Zeroes silent samples.
+
+    The running level follows the briefest pause. The floor, which ``steady`` asks for, needs proof; the running level
+    returns to it if it has stayed far below for long.
+    """
     out = np.empty(rectified.shape)
     size, still = max(4, round(BLOCK * rate)), max(4, round(_SILENCE * rate))
     for channel in range(len(out)):
-        noise, mean, count, total, filled, last, repeats, distrust = state[channel]
+        noise, floor, unit, mean, count, total, filled, last, repeats, distrust, slope, turns, sunk = state[
+            channel
+        ]
         for i in range(len(raw[channel])):
+            if (raw[channel, i] - last) * slope < 0 or slope == 0:
+                slope, turns = -slope if slope else 1.0, turns + 1
             repeats = repeats + 1 if raw[channel, i] == last else 0.0
             last = raw[channel, i]
             if repeats >= still:
@@ -61,7 +101,14 @@ def track_noise(rectified: FloatArray, raw: FloatArray, rate: float, state: Floa
                 if distrust:
                     distrust -= 1
                 elif level > 0:
-                    if not count:
+                    if turns > 1:  # interpolated samples never turn back, and noise does
+                        unit = unit if unit > 0 else level
+                        place = _floor(histograms[channel], _PER_OCTAVE * math.log2(level / unit) + BINS / 2)
+                        floor = unit * 2 ** ((place - BINS / 2) / _PER_OCTAVE)
+                    sunk = sunk + 1 if noise < _COLLAPSE * floor and level > _COLLAPSE * floor else 0.0
+                    if sunk > _PATIENCE:
+                        noise, mean, count = floor, floor, _SETTLED
+                    elif not count:
                         noise, mean, count = level, level, 1.0
                     elif level < _PAUSE * noise:
                         noise, mean, count = 1.2 * level, 1.2 * level, 1.0
@@ -72,8 +119,23 @@ def track_noise(rectified: FloatArray, raw: FloatArray, rate: float, state: Floa
                     else:
                         noise *= _CREEP
                         mean = max(mean, noise)
-            out[channel, i] = noise
-        state[channel] = noise, mean, count, total, filled, last, repeats, distrust
+                turns = 0.0
+            out[channel, i] = floor if steady else noise
+        state[channel] = (
+            noise,
+            floor,
+            unit,
+            mean,
+            count,
+            total,
+            filled,
+            last,
+            repeats,
+            distrust,
+            slope,
+            turns,
+            sunk,
+        )
     return out
 
 

@@ -58,12 +58,13 @@ class Rectifier:
     With ``teager``, rectifying is the root of the Teager-Kaiser energy, which lags by a sample.
     """
 
-    def __init__(self, rate: float, channels: int, teager: bool = False) -> None:
+    def __init__(self, rate: float, channels: int, teager: bool = False, steady: bool = False) -> None:
         from myograph_plugins.spasticity import _kernels
 
         self._track, self._rate, self._teager = _kernels.track_noise, float(rate), teager
         self._state = np.zeros((channels, _kernels.NOISE_FIELDS))
-        self._state[:, 0] = np.nan
+        self._state[:, :2] = np.nan
+        self._steady, self._histograms = steady, np.zeros((channels, _kernels.BINS))
         self._block = max(4, round(_kernels.BLOCK * rate))
         self.fixed: FloatArray | None = None
         """Each channel's noise level, to use in place of the running estimate."""
@@ -71,7 +72,7 @@ class Rectifier:
 
     def restart(self) -> None:
         """Forget the samples, but not the noise level: a gap does not change the amplifier."""
-        self._state[:, 3:] = 0
+        self._state[:, 5:] = 0
         self._past = np.zeros((len(self._state), 2))
         self._latest = np.zeros((len(self._state), 1)), np.zeros((len(self._state), 1))
 
@@ -96,7 +97,9 @@ class Rectifier:
         rectified = self._rectify(samples)
         if self.fixed is None:
             unfiltered = np.array((samples if raw is None else raw).T, order="C")
-            noise = self._track(rectified, unfiltered, self._rate, self._state)
+            noise = self._track(
+                rectified, unfiltered, self._rate, self._steady, self._state, self._histograms
+            )
         else:
             noise = np.repeat(self.fixed[:, None], len(samples), axis=1)
         if len(samples):

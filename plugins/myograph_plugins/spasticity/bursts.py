@@ -146,7 +146,8 @@ class Bursts(AgainstNoise):
     It rectifies in a sliding window, subtracts the mean n of the rectified noise and sets negatives to zero;
     smooths by three sliding straight-line fits; and squares. A maximum of this curve is a burst if it lies
     above (0.85 n)^2 and the curve then falls below (0.55 n)^2. n comes from `calibration`, from `lower`, or else
-    from the quietest 50 ms blocks so far: it drops at once in a pause, and rises by at most 1 dB a minute.
+    from the quietest 50 ms blocks so far: it drops at once in a pause, and rises by at most 1 dB a minute,
+    but a quiet moment that does not recur within 2 s, such as a fade-in, is forgotten.
     Connect the unfiltered signal to `raw`, and dropouts that the filters have blurred are not taken for rest.
 
     Each `burst` event lies at the onset and comes once the burst is over. It has the times `peak` and

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 from pydantic import Field
 
 import myograph
 from myograph import Chunk, EventBatch, Events, Port, Signal
 from myograph_plugins.spasticity.report_record import Record
+from myograph_plugins.toolkit.writing import write_table
 
 _MAX_CHANNELS = 32
 
@@ -20,25 +22,43 @@ class SpasticityReport(myograph.Sink):
     `markers`. Each decision stands for one hop, at the middle of its window. Gaps and NaN are shaded, and do not
     count as recorded time. The page is written when the run ends. Until then events wait in a temporary file,
     so memory does not grow with the run. It shows up to 32 channels.
+
+    `levels` and `misjudged` take the outputs `measures` and `misjudged` of `muscle_evidence`, and `stretches` that of
+    the node of this name. They add the level of involuntary activity, doubts about the start, and reflexes.
     """
 
     class Params(myograph.Params):
         path: myograph.OutputPath
         """The HTML file to write."""
         marker: str | None = Field(None, min_length=1, max_length=200)
-        """The marker whose first occurrence splits before from after. By default any but relax and stretch."""
+        """The marker whose first occurrence splits before from after. By default any but relax, stretch and
+        trigger codes, such as 5 or S12."""
+        measure_table: myograph.OutputPath | None = None
+        """A CSV file for the continuous measures and their intervals, which `myograph visits` reads."""
+        episode_table: myograph.OutputPath | None = None
+        """A CSV file for the rhythmic episodes."""
+        stretch_table: myograph.OutputPath | None = None
+        """A CSV file for the stretches and their reflexes."""
 
     inputs = {
         "signal": Port(Signal),
         "bursts": Port(Events),
         "states": Port(Events),
         "markers": Port(Events, optional=True, many=True),
+        "levels": Port(Signal, optional=True),
+        "misjudged": Port(Events, optional=True),
+        "stretches": Port(Events, optional=True),
     }
     aligned = False
     examples = [{"path": "report.html"}]
 
     def setup(
-        self, signal: Signal, bursts: Events, states: Events, markers: Mapping[str, Events] | None = None
+        self,
+        signal: Signal,
+        bursts: Events,
+        states: Events,
+        markers: Mapping[str, Events] | None = None,
+        **ports: Any,
     ) -> None:
         if signal.axes or len(signal.channels) > _MAX_CHANNELS:
             raise myograph.ParamError(
@@ -50,39 +70,59 @@ class SpasticityReport(myograph.Sink):
                     "input", f"its {port} have a channel '{strange[0]}' that its signal lacks; use one source"
                 )
         # `write` knows a stream of markers by its node's name, and the other inputs by their port's.
-        if clash := [name for name in markers or () if name in ("bursts", "states")]:
+        if clash := [name for name in markers or () if name in ("bursts", "states", *ports)]:
             raise myograph.ParamError(
                 "input", f"its markers come from a node named '{clash[0]}'; rename that"
             )
-        self._signal = signal
+        if "levels" in ports and ports["levels"].channels != signal.channels:
+            raise myograph.ParamError("input", "its signal and levels inputs must have the same channels")
+        self._signal, self._ports = signal, {"bursts", "states", *ports}
         streams: list[myograph.Signal | myograph.Events] = [signal, bursts, states, *(markers or {}).values()]
         self._notes = [note for each in streams for note in each.caveats]
-        deciding = [step.inputs[0] for step in self.context.upstream("states") if step.type == "classify"]
-        self._windows = deciding[-1] if deciding and isinstance(deciding[-1], Signal) else None
+        deciding = [step for step in self.context.upstream("states") if step.type == "classify"]
+        self._windows: Any = deciding[-1].inputs[0] if deciding else None
+        lasts = getattr(deciding[-1].params, "lasts", {}) if deciding else {}
+        self._lasts = {
+            name: length.seconds(getattr(self._windows, "rate", 1)) for name, length in lasts.items()
+        }
 
     def open(self) -> None:
         self._file = self.context.create(self.params.path)
         self._record = Record(self._signal, self._windows, self.params.marker)
+        self._record.lasts = self._lasts
+        paths = {name: getattr(self.params, f"{name}_table") for name in ("measure", "episode", "stretch")}
+        self._tables = {name: self.context.create(path) for name, path in paths.items() if path}
 
     def write(self, item: Chunk | EventBatch, name: str) -> None:
         if isinstance(item, Chunk):
-            self._record.add_samples(item)
+            (self._record.add_levels if name == "levels" else self._record.add_samples)(item)
+        elif name not in self._ports:
+            self._record.markers.add(item.events)
         elif name == "states":
             self._record.add_states(item.events)
         elif name == "bursts":
             self._record.add_bursts(item.events)
+        elif name == "misjudged":
+            self._record.add_misjudged(item.events)
         else:
-            self._record.markers.add(item.events)
+            self._record.stretches += [event for event in item if "reflex_angle" in event.values]
 
     def close(self) -> None:
         from myograph_plugins.spasticity.report_findings import findings_of
         from myograph_plugins.spasticity.report_page import compose
+        from myograph_plugins.spasticity.report_tables import tables_of
 
         try:
             if self.params.marker and self._record.markers.split is None:
                 self.context.warn(self._record.markers.absence())
             self._file.truncate(0)  # a restarted node gets its file back with a page in it
-            self._file.write(compose(findings_of(self._record), self._notes))
+            findings = findings_of(self._record)
+            for name, (header, rows) in tables_of(findings, self._notes).items():
+                if name in self._tables:
+                    self._tables[name].truncate(0)
+                    write_table(self._tables[name], header, rows)
+            self._file.write(compose(findings, self._notes))
         finally:
             self._record.close()
-            self._file.close()
+            for file in (self._file, *self._tables.values()):
+                file.close()

@@ -14,17 +14,20 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from myograph import FloatArray
 from myograph_plugins.spasticity.report_findings import Findings, ratio
+from myograph_plugins.spasticity.report_record import RHYTHMIC
 from myograph_plugins.toolkit.figures import drawing
 
 _STATES = {
     "rest": "#cfe5f3",
     "contraction": "#0072b2",
     "tremor": "#009e73",
+    RHYTHMIC: "#6a3d9a",
     "tonic": "#e69f00",
     "clonic": "#b8320a",
     "unknown": "#b4b9bf",
 }
-_OTHERS = ["#cc79a7", "#56b4e9", "#f0e442", "#6a3d9a", "#8c6d31", "#99d8a0", "#1d232a"]
+_OTHERS = ["#cc79a7", "#56b4e9", "#f0e442", "#8c6d31", "#99d8a0", "#1d232a"]
+_SPANS = {"relax": "#d5efdf", "stretch": "#e6dcf3"}
 _DARK = {"#0072b2", "#009e73", "#b8320a", "#6a3d9a", "#8c6d31", "#1d232a"}
 _INK, _BURST, _MISSING, _GAP, _MARKER = "#39434d", "#8e5bb5", "#fbd5d5", "#e5487a", "#7b8794"
 
@@ -120,7 +123,7 @@ def _trace(axes: Any, findings: Findings, channel: int) -> list[Any]:
 
 
 def _markers(trace: Any, below: list[Any], findings: Findings) -> list[Any]:
-    """Timed markers are bars above the trace, and the others are lines through it."""
+    """Timed markers are bars above the trace, and the others are lines through it. Instructions are shaded."""
     markers, above = findings.markers, {"transform": trace.get_xaxis_transform(), "clip_on": False}
     events = sorted((e for e in markers.drawn if e is not markers.split), key=lambda e: (e.time, e.label))
     start, end = findings.outline.edges[[0, -1]]
@@ -136,12 +139,22 @@ def _markers(trace: Any, below: list[Any], findings: Findings) -> list[Any]:
         if free <= (left := min(left, end - width)):
             trace.text(left, 1.06, label, fontsize=8, color="#55606b", **above)
             free = left + width
+    handles: list[Any] = []
+    for name, colour in _SPANS.items():
+        spans = [
+            (span.start, min(span.stop, end) - span.start) for span in findings.spans if span.name == name
+        ]
+        if spans := [span for span in spans if span[1] > 0]:
+            trace.broken_barh(
+                spans, (0, 1), transform=above["transform"], color=colour, linewidth=0, zorder=0.5
+            )
+            handles.append(Patch(color=colour, label=f"“{name}” holds"))
     if markers.split is None:
-        return []
+        return handles
     style: dict[str, Any] = {"color": "black", "linewidth": 1.4, "linestyle": "--"}
     for axes in (trace, *below):
         axes.axvline(markers.split.time, **style)
-    return [Line2D([], [], label=short(markers.split.label), **style)]
+    return [*handles, Line2D([], [], label=short(markers.split.label), **style)]
 
 
 def _ticks(axes: Any, findings: Findings, channel: int) -> None:
@@ -188,5 +201,4 @@ def _close_up(axes: Any, trace: Any, findings: Findings, channel: int) -> None:
     axes.set(xlim=(0, length), ylabel=findings.signal.units[channel] or "signal")
     axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"+{value:g} s"))
-    trace.axvspan(start, start + length, color="#fdf0a8", linewidth=0, zorder=0)
     trace.axvspan(start, start + length, 0.94, 1, color="#f0c800", linewidth=2.5, zorder=3)

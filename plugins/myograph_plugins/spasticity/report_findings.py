@@ -8,12 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from myograph import FloatArray, Signal
-from myograph_plugins.spasticity.report_record import Markers, Record, Stretch
+from myograph import Event, FloatArray, Signal
+from myograph_plugins.events.markers import Span
+from myograph_plugins.spasticity.report_measures import Episode, Measure, episodes_of, measures_of
+from myograph_plugins.spasticity.report_record import RHYTHMIC, Markers, Record, Stretch
 from myograph_plugins.toolkit.outline import Outline
 
 UNKNOWN = "unknown"
-STATES = ("rest", "contraction", "tremor", "tonic", "clonic")
+STATES = ("rest", "contraction", "tremor", RHYTHMIC, "tonic", "clonic")
 LONGEST_BEAT = 1 / 3  # seconds; clonus and tremor are faster than 3 Hz
 _COLUMNS = 480
 
@@ -56,6 +58,10 @@ class Findings:
     markers: Markers
     states: States
     bursts: Bursts
+    spans: list[Span]
+    episodes: list[Episode]
+    stretches: list[Event]
+    measures: list[Measure]
 
 
 def findings_of(record: Record) -> Findings:
@@ -63,8 +69,22 @@ def findings_of(record: Record) -> Findings:
     split = record.markers.split.time if record.markers.split else math.inf
     before = np.clip((split - outline.edges[:-1]) / np.diff(outline.edges), 0, 1)
     recorded = np.stack([before, 1 - before]) @ outline.seconds
-    states, bursts = _states(record, outline, split), _bursts(record, outline, split)
-    return Findings(record.signal, outline, recorded, record.markers, states, bursts)
+    hop, lag = _timing(record, outline)
+    states, bursts = _states(record, outline, split, hop, lag), _bursts(record, outline, split)
+    spans, episodes = record.markers.spans(record.lasts, record.stretches), episodes_of(record, hop, lag)
+    measures = measures_of(record, episodes, split, lag)
+    return Findings(
+        record.signal,
+        outline,
+        recorded,
+        record.markers,
+        states,
+        bursts,
+        spans,
+        episodes,
+        record.stretches,
+        measures,
+    )
 
 
 def ratio(above: FloatArray, below: FloatArray) -> FloatArray:
@@ -80,20 +100,25 @@ def _column(edges: FloatArray, times: FloatArray) -> NDArray[np.intp]:
     return np.searchsorted(edges[1:-1], times, side="right")
 
 
-def _states(record: Record, outline: Outline, split: float) -> States:
-    channels, labels = len(record.signal.channels), list(record.labels)
-    first = next(record.states.blocks(), np.zeros((4, 1)))[0]
+def _timing(record: Record, outline: Outline) -> tuple[float, float]:
+    """The seconds that a decision stands for, and by how many its window's middle lies before it."""
     if record.windows:
-        hop, lag = 1 / record.windows.rate, record.windows.span / 2
-    else:
-        steps = np.diff(np.unique(first))
-        hop, lag = float(np.median(steps)) if len(steps) else float(np.ptp(outline.edges)) or 1.0, 0.0
+        return 1 / record.windows.rate, record.windows.span / 2
+    steps = np.diff(np.unique(next(record.states.blocks(), np.zeros((1, 1)))[0]))
+    return float(np.median(steps)) if len(steps) else float(np.ptp(outline.edges)) or 1.0, 0.0
+
+
+def _states(record: Record, outline: Outline, split: float, hop: float, lag: float) -> States:
+    for block in record.states.blocks() if np.isfinite(record.misjudged).any() else ():
+        record.revised(block)  # which may add a label and a reason
+    channels, labels = len(record.signal.channels), list(record.labels)
+    first = next(record.states.blocks(), np.zeros((1, 1)))[0]
     begin = first[0] - lag - hop / 2
     hops = max(1, math.ceil((outline.edges[-1] - begin) / hop))
     edges = begin + hop * math.ceil(hops / _COLUMNS) * np.arange(min(hops, _COLUMNS) + 1.0)
     seconds, course = np.zeros((2, channels, len(labels))), np.zeros((len(edges) - 1, channels, len(labels)))
     reasons = np.zeros((len(record.reasons), channels))
-    for time, channel, label, reason in record.states.blocks():
+    for time, channel, label, reason, _ in map(record.revised, record.states.blocks()):
         _tally(seconds, (time - lag >= split, channel, label), hop)
         _tally(course, (_column(edges, time - lag), channel, label), hop)
         _tally(reasons, (reason, channel), hop * (label == record.labels.get(UNKNOWN, -1)))

@@ -11,14 +11,17 @@ from myograph import FloatArray
 from myograph_plugins.spasticity import report_figures as figures
 from myograph_plugins.spasticity.report_figures import clock, short
 from myograph_plugins.spasticity.report_findings import STATES, UNKNOWN, Findings, ratio
+from myograph_plugins.spasticity.report_record import RHYTHMIC
+from myograph_plugins.spasticity.report_tables import NONE, add_episodes, add_measures, number
 from myograph_plugins.toolkit.report import Page
 
 _MEANINGS = {
     "rest": "the muscle is quiet",
     "contraction": "steady activity, taken as voluntary",
-    "tremor": "rhythmic activity that resembles tremor",
+    "tremor": "a rhythm that is taken for tremor",
+    RHYTHMIC: "a rhythm, with nothing to tell whether a stretch brought it on",
     "tonic": "steady activity that is not meant, as during a stretch or when asked to relax",
-    "clonic": "rhythmic bursts that resemble clonus",
+    "clonic": "a rhythm that is taken for clonus",
     UNKNOWN: "no state could be named",
 }
 _REASONS = {
@@ -28,9 +31,10 @@ _REASONS = {
     "flat": "Flat signal: check the electrodes and leads",
     "clipped": "Clipped signal: lower the gain",
     "hum": "Mains hum: check skin contact and the reference electrode",
+    "pulses": "Stimulation pulses: run again with --set stimulation=true",
+    "misjudged": "Taken for rest, but a later pause was far quieter: begin with rest, or set calibration",
     "": "No reason was given",
 }
-_NONE = "\N{EN DASH}"
 
 
 def compose(findings: Findings, notes: Sequence[str]) -> bytes:
@@ -42,6 +46,8 @@ def compose(findings: Findings, notes: Sequence[str]) -> bytes:
     if findings.states.labels:
         _time_in_states(page, findings)
     _comparison(page, findings)
+    add_measures(page, findings)
+    add_episodes(page, findings)
     _channels(page, findings)
     _unknown(page, findings)
     return page.to_bytes()
@@ -57,12 +63,8 @@ def _length(seconds: float) -> str:
 
 def _percent(share: float) -> str:
     if math.isnan(share):
-        return _NONE
+        return NONE
     return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 - 1e-9 else f"{share:.0%}"
-
-
-def _number(value: float) -> str:
-    return _NONE if math.isnan(value) else f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
 def _listing(parts: Sequence[str]) -> str:
@@ -105,6 +107,14 @@ def _verdict(findings: Findings, channel: int) -> str:
     signs.sort(key=lambda label: -share[label])
     if signs:
         names = {"tonic": "tonic activity", "clonic": "clonic activity"}
+        for label in signs:
+            own = (
+                e
+                for e in findings.episodes
+                if (e.channel, e.label) == (findings.signal.channels[channel], label)
+            )
+            if rhythms := [episode.frequency for episode in own if math.isfinite(episode.frequency)]:
+                names[label] = f"{names.get(label, label)}, {np.median(rhythms):.1f} Hz,"
         parts = [f"{names.get(label, label)} for {_percent(share[label])}" for label in signs[:5]]
         text = f"{_listing([f'{parts[0]} of the time', *parts[1:]])}."
     else:
@@ -137,6 +147,11 @@ def _time_in_states(page: Page, findings: Findings) -> None:
         ([name, *map(_length, seconds[at]), f"{counts[at]:,.0f}"] for at, name in enumerate(channels)),
         "States are judged on whole windows, so the start, the end and the time around a gap have none.",
     )
+    if RHYTHMIC in labels:
+        page.text(
+            "One channel cannot tell tremor from clonus. Mark each “stretch”, and “relax” where there is none, or "
+            "record the joint angle."
+        )
     if "tonic" not in labels and "contraction" in labels and set(labels) <= {*STATES, UNKNOWN}:
         page.text(
             "The signal alone seldom tells tonic spasticity from a voluntary contraction. Outside a “relax” or "
@@ -178,7 +193,7 @@ def _comparison(page: Page, findings: Findings) -> None:
         "Share of time, before → after.",
     )
     columns = rates, bursts.rhythms.round(1), bursts.sizes
-    table = [[name, *(_change(*map(_number, v[:, at])) for v in columns)] for at, name in enumerate(channels)]
+    table = [[name, *(_change(*map(number, v[:, at])) for v in columns)] for at, name in enumerate(channels)]
     for row, unit, sizes in zip(table, findings.signal.units, bursts.sizes.T, strict=True):
         row[-1] += f" {unit}" if unit and np.isfinite(sizes).any() else ""
     page.table(

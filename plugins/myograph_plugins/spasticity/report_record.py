@@ -4,18 +4,26 @@ from __future__ import annotations
 
 import heapq
 import math
+import re
 import tempfile
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 import myograph
 from myograph import Chunk, Event, FloatArray, Signal
+from myograph_plugins.events import markers
+from myograph_plugins.events.markers import Span, parse_marker
+from myograph_plugins.spasticity.stretches import HOLDS
 from myograph_plugins.toolkit.outline import Decimator
 
 INSTRUCTIONS = ("relax", "stretch")
+RHYTHMIC = "tremor or clonus"
+_CODE = re.compile(
+    r"(?:(?:stimulus|response|trig(?:ger)?|ttl|code|event|marker|status)[\W_]*)?[a-z]?[\W\d_]*"
+)
 CLOSE_UP = 3.0  # seconds
 _CANDIDATES = 12
 _MAX_MARKERS = 200
@@ -24,23 +32,30 @@ _BLOCK = 1 << 14  # rows
 
 
 class Rows:
-    """Rows of four numbers. They wait on disk, because the marker that splits them may come last."""
+    """Rows of ``width`` numbers. They wait on disk, because the marker that splits them may come last."""
 
-    def __init__(self) -> None:
+    def __init__(self, width: int) -> None:
+        self._width = width
         self._file = tempfile.SpooledTemporaryFile(1 << 20)  # noqa: SIM115 - it lives as long as the run
         self._held = array("d")
 
     def add(self, values: list[float]) -> None:
         self._held.fromlist(values)
-        if len(self._held) >= 4 * _BLOCK:
+        if len(self._held) >= self._width * _BLOCK:
             self._spill()
 
     def blocks(self) -> Iterator[FloatArray]:
         """All rows in their order, as ``(column, row)`` arrays."""
         self._spill()
         self._file.seek(0)
-        while block := self._file.read(32 * _BLOCK):
-            yield np.frombuffer(block).reshape(-1, 4).T
+        while block := self._file.read(8 * self._width * _BLOCK):
+            yield np.frombuffer(block).reshape(-1, self._width).T
+
+    def of(self, channel: int) -> FloatArray:
+        """The rows whose second number is this channel."""
+        return np.hstack(
+            [np.empty((self._width, 0)), *(block[:, block[1] == channel] for block in self.blocks())]
+        )
 
     def close(self) -> None:
         self._file.close()
@@ -66,13 +81,20 @@ class Markers:
         self.split: Event | None = None
         self.count = 0
         self.drawn: list[Event] = []
+        self._instructions: list[Event] = []
+        self._plain = array("d")
+        """The times of the other markers without a duration, which end an instruction that has none."""
 
     def add(self, events: Sequence[Event]) -> None:
         for event in events:
             label = event.label.strip().casefold()
-            splits = (
-                label == self._wanted.strip().casefold() if self._wanted else label not in ("", *INSTRUCTIONS)
-            )
+            instructs = parse_marker(label)[0] in INSTRUCTIONS
+            if instructs:
+                self._instructions.append(event)
+            elif event.duration <= 0:
+                self._plain.append(event.time)
+            named = not (instructs or _CODE.fullmatch(label[:200]))
+            splits = label == self._wanted.strip().casefold() if self._wanted else named
             if splits and (
                 self.split is None or (event.time, event.label) < (self.split.time, self.split.label)
             ):
@@ -81,12 +103,23 @@ class Markers:
         self.count += len(events)
         self.drawn = [*self.drawn, *events] if self.count <= _MAX_MARKERS else []
 
+    def spans(self, lasts: Mapping[str, float], stretches: Sequence[Event]) -> list[Span]:
+        """Where an instruction holds, given also the stretches that the joint angle showed."""
+        plain, holding = np.append(np.sort(self._plain), math.inf), markers.Markers(INSTRUCTIONS, lasts)
+        ends = {plain[np.searchsorted(plain, event.time, "right")] for event in self._instructions}
+        moved = {(event.time, event.duration) for event in stretches if event.label == "stretch"}
+        holding.add([*self._instructions, *(Event(float(time), "") for time in ends)])
+        return holding.spans + [
+            Span("stretch", time, time + length + HOLDS) for time, length in sorted(moved)
+        ]
+
     def absence(self) -> str:
         """Why nothing splits the run."""
         if self._wanted:
             hint = f"; {myograph.suggest(self._wanted, sorted(self._labels))}" if self.count else ""
             return f"there is no marker '{self._wanted}' to compare before and after{hint}"
-        return f"there is no marker{' other than relax or stretch' if self.count else ''} to compare before and after"
+        others = " other than relax, stretch or a trigger code" * bool(self.count)
+        return f"there is no marker{others} to compare before and after"
 
 
 class Stretch(NamedTuple):
@@ -145,9 +178,16 @@ class Record:
         self.signal, self.windows = signal, windows
         self.decimator, self.close_ups, self.markers = Decimator(signal), CloseUps(signal), Markers(marker)
         self.labels, self.reasons = Codes(), Codes()
-        self.states = Rows()
-        """Time, channel, label and reason."""
-        self.bursts = Rows()
+        self.lasts: Mapping[str, float] = {}
+        """For how long the classifier lets a marker without a duration hold."""
+        self.stretches: list[Event] = []
+        self.misjudged = np.full(len(signal.channels), -math.inf)
+        """For each channel, the time until which activity was taken for its noise."""
+        self.levels = Rows(3)
+        """Time, channel and level."""
+        self.states = Rows(5)
+        """Time, channel, label, reason and frequency."""
+        self.bursts = Rows(4)
         """Onset, channel, duration and size."""
         every = range(len(signal.channels))
         self._channels: dict[str | None, Sequence[int]] = {signal.channels[at]: (at,) for at in every}
@@ -160,10 +200,30 @@ class Record:
     def add_states(self, events: Sequence[Event]) -> None:
         values: list[float] = []
         for event in events:
-            label, reason = self.labels[event.label], self.reasons[event.values.get("reason") or ""]
+            why = event.values.get("reason") or ""
+            label, reason = self.labels[RHYTHMIC if why == "rhythmic" else event.label], self.reasons[why]
             for channel in self._channels.get(event.channel, ()):
-                values += event.time, channel, label, reason
+                values += event.time, channel, label, reason, event.values.get("frequency", math.nan)
         self.states.add(values)
+
+    def add_levels(self, chunk: Chunk) -> None:
+        time, channel = np.meshgrid(chunk.time, np.arange(chunk.data.shape[1]), indexing="ij")
+        level = chunk.data.reshape(*time.shape, math.prod(chunk.data.shape[2:]))[:, :, 0]
+        self.levels.add(np.stack([time, channel, level], axis=2).ravel().tolist())
+
+    def add_misjudged(self, events: Sequence[Event]) -> None:
+        for event in events:
+            self.misjudged[list(self._channels.get(event.channel, ()))] = event.time
+
+    def revised(self, states: FloatArray) -> FloatArray:
+        """Rows of states, in which rest is unknown where a later pause has cast doubt on it."""
+        doubtful = (states[2] == self.labels.get("rest", -1)) & (
+            states[0] < self.misjudged[states[1].astype(int)]
+        )
+        if doubtful.any():
+            states = states.copy()
+            states[2:4, doubtful] = [[self.labels["unknown"]], [self.reasons["misjudged"]]]
+        return states
 
     def add_bursts(self, events: Sequence[Event]) -> None:
         values: list[float] = []
@@ -175,5 +235,5 @@ class Record:
         self.bursts.add(values)
 
     def close(self) -> None:
-        self.states.close()
-        self.bursts.close()
+        for rows in (self.states, self.bursts, self.levels):
+            rows.close()

@@ -62,7 +62,7 @@ def report(folder, chunks=None, states=STATES, markers=MARKERS, described=None, 
 def test_page_gives_time_in_each_state_and_before_against_after(tmp_path):
     text, _ = report(tmp_path, described=Events(notes=("the model was trained on simulated signals",)))
     assert "not been validated on patients. The model was trained on simulated signals." in text
-    assert "soleus: clonic activity for 57% of the time." in text
+    assert "soleus: clonic activity, 4.5 Hz, for 57% of the time." in text
     assert "75% before the marker, 20% after" in text
     assert "rest clonic unknown bursts soleus 24 s 34 s 2 s 166" in text
     assert "Before and after “<b>splint</b>”" in text
@@ -80,7 +80,7 @@ def test_gap_is_named_and_does_not_lower_the_burst_rate(tmp_path):
 
 def test_without_a_splitting_marker_the_page_says_so(tmp_path):
     text, _ = report(tmp_path, markers=MARKERS[:1])
-    assert "There is no marker other than relax or stretch" in text
+    assert "There is no marker other than relax, stretch or a trigger code" in text
     assert "→" not in text
 
 

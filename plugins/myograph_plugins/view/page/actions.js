@@ -6,11 +6,21 @@ function report(target, { error }, success) {
 }
 
 export function offerMarkers(ask) {
-  byId("marking").onsubmit = async (event) => {
-    event.preventDefault();
-    const label = byId("label").value;
+  const mark = async (label) => {
     const reply = await ask({ do: "mark", label });
     report(byId("marked"), reply, () => `Marked “${label.trim()}” at ${reply.time.toFixed(1)} s`);
+    return !reply.error;
+  };
+  byId("marking").onsubmit = (event) => {
+    event.preventDefault();
+    mark(byId("label").value);
+  };
+  const button = byId("span-marker");
+  let open = null;
+  button.onclick = async () => {
+    const name = open ?? byId("label").value.trim();
+    if (await mark(name && `${name} ${open ? "end" : "begin"}`)) open = open ? null : name;
+    say(button, open ? `■ End “${open.slice(0, 20)}”` : "Begin span", open ? "acts on" : "acts");
   };
 }
 

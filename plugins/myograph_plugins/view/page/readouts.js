@@ -1,6 +1,6 @@
 import { classColour } from "./colours.js";
 import { faultsNow } from "./states.js";
-import { element, say } from "./text.js";
+import { element, say, stateOf, withFrequency } from "./text.js";
 
 const STALE_SECONDS = 4;
 const age = (time, now) => (now - time > STALE_SECONDS ? `, ${Math.round(now - time)} s ago` : "");
@@ -34,9 +34,9 @@ function decision(channel) {
     update(track, now) {
       const event = track?.events.findLast((each) => channel === null || each.channel === channel);
       const percent = `${Math.round(100 * (event?.values.confidence || 0))}%`;
-      say(label, event?.label ?? "–");
+      say(label, event ? withFrequency(event) : "–");
       say(detail, event ? (event.values.reason || `${percent} confidence`) + age(event.time, now) : "no decision yet");
-      Object.assign(bar.style, { width: percent, background: event ? classColour(event.label) : "" });
+      Object.assign(bar.style, { width: percent, background: event ? classColour(stateOf(event)) : "" });
     },
   };
 }

@@ -1,4 +1,5 @@
 import { ALARM, classColour, GRID, INK, series } from "./colours.js";
+import { stateOf, withFrequency } from "./text.js";
 
 const SOUND = "#cfe3f0";
 
@@ -20,15 +21,16 @@ export function drawClasses(plot, track, view) {
     plot.text("0", plot.right + 6, base - 4);
     plot.within(lane.top, lane.height, () => {
       let began = null;
-      events.forEach(({ time, label, values }, at) => {
+      events.forEach((event, at) => {
+        const [{ time, values }, label] = [event, stateOf(event)];
         if (time < plot.from) return;
         const [left, right] = [plot.x(time - hop), plot.x(time)];
         const height = Math.max(3, tall * (values.confidence || 0));
         plot.box(left, base - height, Math.max(1, right - left), height, classColour(label));
         seen.add(label);
         began ??= Math.max(left, plot.left);
-        if (events[at + 1]?.label === label) return;
-        plot.text(label, began + 2, lane.top + 9, { colour: INK, room: right - began - 2, whole: true });
+        if (events[at + 1] && stateOf(events[at + 1]) === label) return;
+        plot.text(withFrequency(event), began + 2, lane.top + 9, { colour: INK, room: right - began - 2, whole: true });
         began = null;
       });
     });
@@ -40,7 +42,7 @@ export function drawClasses(plot, track, view) {
 export function drawQuality(plot, track, view) {
   const { channels, axes, step } = track.stream;
   const faults = axes[0].values;
-  const colour = (fault) => series([7, 5, 1][fault] ?? fault);
+  const colour = (fault) => series([7, 5, 1, 6][fault] ?? fault);
   const lanes = plot.lanes(view.channels.map((at) => ({ name: channels[at] })), 16, 80);
   const points = track.points(plot);
   const reach = Math.ceil((step * plot.width) / plot.span);
