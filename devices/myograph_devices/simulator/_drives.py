@@ -8,6 +8,7 @@ import myograph
 from myograph_devices.simulator._motor_units import STEP
 
 _DEEP = 0.7  # the depth of modulation from which a tremor has bursts
+_LONGEST_FADE = 0.4  # seconds
 
 
 @dataclass
@@ -26,8 +27,19 @@ def drive_of(state: str, seconds: float, rhythm: float, rng: np.random.Generator
         return _tremor(time, rhythm, rng)
     if state == "tonic":
         return Drive(_sustained(time, rng))
-    kinds = (_sustained, _ramps, _twitches, _phasic, _cyclic)
-    return Drive(kinds[rng.choice(len(kinds), p=(0.3, 0.1, 0.15, 0.17, 0.28))](time, rng))
+    kinds = (_sustained, _ramps, _twitches, _phasic, _cyclic, _tapping)
+    return Drive(kinds[rng.choice(len(kinds), p=(0.38, 0.1, 0.1, 0.12, 0.17, 0.13))](time, rng))
+
+
+def tonic_reflex(seconds: float, rng: np.random.Generator) -> Drive:
+    """Tonic activity that is there at once."""
+    return Drive(drive_of("tonic", seconds + _LONGEST_FADE, 0, rng).level[round(_LONGEST_FADE / STEP) :])
+
+
+def tendon_jerk(start: float, rng: np.random.Generator) -> Drive:
+    level = np.zeros(round((start + 0.1) / STEP))
+    _add_pulse(level, start, rng.uniform(0.015, 0.04), _between(0.1, 0.6, rng), 0.4)
+    return Drive(level)
 
 
 def _between(low: float, high: float, rng: np.random.Generator) -> float:
@@ -60,12 +72,14 @@ def _unsteady(time: myograph.FloatArray, rng: np.random.Generator) -> myograph.F
     phase = 2 * np.pi * np.cumsum(rng.uniform(8, 12) * _waver(time, 0.15, 0.2, rng)) * STEP
     drift = _waver(time, rng.uniform(0.04, 0.25), rng.uniform(0.4, 1.5), rng)
     return (
-        drift * _waver(time, rng.uniform(0.02, 0.12), 0.06, rng) * (1 + rng.uniform(0, 0.06) * np.sin(phase))
+        drift
+        * _waver(time, _between(0.005, 0.12, rng), 0.06, rng)
+        * (1 + rng.uniform(0, 0.06) * np.sin(phase))
     )
 
 
 def _sustained(time: myograph.FloatArray, rng: np.random.Generator) -> myograph.FloatArray:
-    return _between(0.06, 0.9, rng) * _unsteady(time, rng) * _fade(time, rng.uniform(0.05, 0.4))
+    return _between(0.04, 0.9, rng) * _unsteady(time, rng) * _fade(time, rng.uniform(0.05, _LONGEST_FADE))
 
 
 def _ramps(time: myograph.FloatArray, rng: np.random.Generator) -> myograph.FloatArray:
@@ -91,7 +105,7 @@ def _irregular(
 
 
 def _twitches(time: myograph.FloatArray, rng: np.random.Generator) -> myograph.FloatArray:
-    return _irregular(time, (0.06, 0.25), (0.25, 1.5), rng)
+    return _irregular(time, (0.06, 0.25), (0.25, 1.2), rng)
 
 
 def _phasic(time: myograph.FloatArray, rng: np.random.Generator) -> myograph.FloatArray:
@@ -99,7 +113,7 @@ def _phasic(time: myograph.FloatArray, rng: np.random.Generator) -> myograph.Flo
 
 
 def _cyclic(time: myograph.FloatArray, rng: np.random.Generator) -> myograph.FloatArray:
-    """Walking or tapping: one burst in a cycle, or two unlike ones."""
+    """Walking or other repeated movement: one burst in a cycle, or two unlike ones."""
     period, height = 1 / _between(0.5, 3, rng), _between(0.15, 0.9, rng)
     bursts = [(0.0, rng.uniform(0.15, 0.6), 1.0)]
     if rng.random() < (0.55 if period > 0.6 else 0.2):
@@ -117,6 +131,13 @@ def _cyclic(time: myograph.FloatArray, rng: np.random.Generator) -> myograph.Flo
     return np.asarray(
         level * _unsteady(time, rng) * _waver(time, rng.uniform(0.05, 0.3), 0.05, rng) * _fade(time, 0.02)
     )
+
+
+def _tapping(time: myograph.FloatArray, rng: np.random.Generator) -> myograph.FloatArray:
+    """The quickest rhythm that people keep up at will."""
+    beats = _beats(time, rng.uniform(2, 3.3), rng.uniform(0.03, 0.09), rng.uniform(0.2, 0.6), 0.4, rng)
+    tone = rng.choice([0, _between(0.03, 0.2, rng)])
+    return np.asarray(_between(0.15, 0.8, rng) * (beats.level + tone * _fade(time, 0.05)))
 
 
 def _beats(
@@ -142,7 +163,10 @@ def _beats(
 
 def _clonus(time: myograph.FloatArray, rhythm: float, rng: np.random.Generator) -> Drive:
     """Each beat is a stretch reflex: a brief volley, with silence or a little tone until the next."""
-    frequency = np.clip(rhythm * rng.lognormal(0, 0.04), 5, 8)
+    return _volleys(time, np.clip(rhythm * rng.lognormal(0, 0.04), 5, 8), rng)
+
+
+def _volleys(time: myograph.FloatArray, frequency: float, rng: np.random.Generator) -> Drive:
     beats = _beats(
         time, frequency, rng.uniform(0.01, 0.05), rng.uniform(0.22, 0.5), rng.uniform(0.2, 0.5), rng
     )
@@ -154,9 +178,12 @@ def _clonus(time: myograph.FloatArray, rhythm: float, rng: np.random.Generator) 
 def _tremor(time: myograph.FloatArray, rhythm: float, rng: np.random.Generator) -> Drive:
     """The depth is the share of the peak drive that comes and goes; the rest is a background contraction."""
     frequency = np.clip(rhythm * rng.lognormal(0, 0.06), 4, 12)
-    depth = min(1.0, rng.uniform(0.3, 1.15))
-    duty = rng.uniform(0.35, 0.7) if depth >= _DEEP else rng.uniform(0.5, 0.9)
-    beats = _beats(time, frequency, rng.uniform(0.02, 0.09), duty, rng.uniform(0.35, 0.6), rng)
+    if rng.random() < 0.35:
+        # As in Parkinson's disease: slower, and with bursts like those of clonus.
+        return _volleys(time, float(np.interp(frequency, (4, 12), (4, 7))), rng)
+    depth = min(1.0, rng.uniform(0.5, 1.1))
+    duty = rng.uniform(0.35, 0.7) if depth >= _DEEP else rng.uniform(0.5, 0.85)
+    beats = _beats(time, frequency, rng.uniform(0.015, 0.07), duty, rng.uniform(0.35, 0.6), rng)
     background = (1 - depth) * _unsteady(time, rng) * _fade(time, 0.1)
-    level = _between(0.12, 0.7, rng) * (depth * beats.level + background)
+    level = _between(0.2, 0.8, rng) * (depth * beats.level + background)
     return Drive(level, beats.pulses if depth >= _DEEP else [])

@@ -40,6 +40,8 @@ class Muscle:
         spectra /= np.hypot(1, (frequency / 450) ** 4)
         spectra /= np.linalg.norm(spectra, axis=1, keepdims=True)
         spectra *= traits.uniform(4, 10) ** rank[:, None] / depth
+        # In some muscles a few units lie right under the electrode, and stand out as spikes.
+        spectra *= traits.lognormal(0, max(0.0, traits.uniform(-0.4, 0.7)), depth.shape)
         # The phase turns a shape from biphasic to triphasic; end plates lie at different distances.
         delay = REACH / 2 + traits.uniform(-0.004, 0.004, depth.shape)
         spectra = spectra * np.exp(2j * np.pi * (traits.random(depth.shape) - frequency * delay))

@@ -10,6 +10,7 @@ from pydantic import Field
 
 import myograph
 from myograph_devices.simulator._contractions import Contractions
+from myograph_devices.simulator._disturbances import USUAL_NOISE
 from myograph_devices.simulator._eeg import Eeg
 from myograph_devices.simulator._fingers import Fingers
 from myograph_devices.simulator._gestures import Gestures
@@ -54,16 +55,26 @@ class Simulator(myograph.Source):
     which holds until the next. `events` has markers with a duration: one for each contraction, and none for
     gestures or fingers. A shorter run is the beginning of a longer one, so the last marker may outlast it.
 
-    In `spasticity` the states overlap. Clonus beats at 5 to 8 Hz and tremor, shallow or deep, at 4 to 12 Hz. A
-    contraction is sustained, ramped, twitching, irregular or cyclic (0.5 to 3 Hz), and `tonic` is the very same
-    signal as a sustained one. Where some channels stay at rest, each channel gets its own label; a label
-    without a channel is for all. `events` has `relax` or `stretch` over every tonic episode, over some of rest,
-    tremor and clonus, and never over a contraction; `halfway`, at 30 s, changes nothing in the signal.
-    `bursts` has each beat of clonus and deep tremor, from when 1% of its noise-free energy has reached the
-    electrode until 99% has. People have 0.25 to 2 times `noise` (taken as the RMS per 500 Hz, and scaling the
-    movement artefact too) and 0.125 to 2 times `hum`, with harmonics. `snr` is each channel's noise-free power
-    within bursts, or within activity that has none, over that of noise and hum, both within 30 to 300 Hz, over
-    the episodes that begin in the first minute. With `state: rest`, the noise is as without `state`.
+    In `spasticity` the states overlap, and people span the spectra, spikiness and levels of real recordings.
+
+    - Clonus beats at 5 to 8 Hz. Tremor has 4 to 12 Hz, or 4 to 7 Hz with bursts like those of clonus. A
+      contraction is sustained, ramped, twitching, irregular or cyclic (0.5 to 3.3 Hz), and `tonic` is the very
+      same signal as a sustained one. At the default `noise`, 2 s of activity have about 2.5 times the resting
+      level or more, heartbeat aside. Where some channels stay at rest, each channel gets its own label.
+    - `events` has a `stretch`, brief or lasting, from the start of all clonus, which lies between rests unless
+      `state` or `script` says otherwise. Tonic episodes have `stretch` or `relax` throughout, tremor at most
+      `relax`, and contractions neither. Rest may have either, and a stretch may draw one jerk from it. Only
+      scripted clonus is stretched within 4 s before a tremor. `halfway`, at 30 s, changes nothing.
+    - With `angle`, each stretch moves the joint by 40 to 80 degrees at 20 to 300 deg/s, and 4 s of rest are added
+      for its return. Tonic activity and clonus begin at the person's threshold angle less a constant times the
+      speed (Levin and Feldman). The marker's values hold `speed` and, unless the muscle rests, `reflex_angle`.
+    - `bursts` has each beat of clonus and deep tremor, from when 1% of its noise-free energy has reached the
+      electrode until 99% has.
+    - People have 0.25 to 2 times `noise` (taken as the RMS per 500 Hz, and scaling the artefacts too) and 0.125
+      to 2 times `hum`, with harmonics. In some the noise is coloured, drifts, or holds stray motor units.
+    - `snr` is each channel's noise-free power within bursts, or within activity that has none, over that of
+      noise and hum, both within 30 to 300 Hz, over the episodes that begin in the first minute. The noise then
+      has no drift or stray units. With `state: rest`, it is as without `state`.
     """
 
     class Params(myograph.Params):
@@ -85,7 +96,7 @@ class Simulator(myograph.Source):
         """Picks the take: timing, effort and noise."""
         person: int = Field(0, ge=0, lt=2**32)
         """Picks the person: muscles, habits and where the electrodes sit."""
-        noise: float = Field(0.005, ge=0, le=100)
+        noise: float = Field(USUAL_NOISE, ge=0, le=100)
         """The RMS of the amplifier's white noise, in mV."""
         hum: float = Field(0.005, ge=0, le=100)
         """The amplitude of mains hum, in mV. Each channel gets 0.5 to 1 times this."""
@@ -99,6 +110,13 @@ class Simulator(myograph.Source):
         """For gestures and spasticity: states of 0.2 s to 1 h, as in [[rest, 2s], [fist, 3s]]. Rest follows."""
         snr: float | None = Field(None, ge=-20, le=80)
         """For spasticity: scale noise and hum to this signal-to-noise ratio, in dB."""
+        heartbeat: bool | None = None
+        """For spasticity: 45 to 150 beats a minute, up to 30 dB above the noise. By default a quarter of people
+        have one, and none with `snr`."""
+        stimulation: float | None = Field(None, ge=1, le=100)
+        """For spasticity: stimuli per second, each with an artefact and an evoked wave on every electrode."""
+        angle: bool | None = None
+        """For spasticity, without `script`: add a last channel `angle`, in deg, which each stretch moves."""
         brace: float | None = Field(None, ge=0, le=3)
         """For walking: how strongly a knee brace acts. By default 0, which is no brace."""
         day: int | None = Field(None, ge=1, lt=2**32)
@@ -110,6 +128,7 @@ class Simulator(myograph.Source):
         {"scenario": "fingers", "duration": "10s"},
         {"scenario": "eeg", "rate": 256},
         {"scenario": "spasticity", "state": "clonic", "snr": 10, "duration": "10s"},
+        {"scenario": "spasticity", "heartbeat": True, "stimulation": 30, "angle": True, "duration": "10s"},
         {"scenario": "walking", "brace": 1, "day": 2, "duration": "10s"},
     ]
 

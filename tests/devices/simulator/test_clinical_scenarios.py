@@ -57,7 +57,8 @@ def test_labels_and_markers_tell_the_truth():
     signal, labels, markers, _ = simulate(duration="300s", **CLEAN)
     truth = np.column_stack([states(labels, name, signal.time) for name in ("ch1", "ch2")])
     resting = (truth == "rest") & np.roll(truth == "rest", 70, axis=0)
-    assert not signal.data[resting].any()
+    jerks = [myograph.Event(e.time, "jerk", 0.11) for e in markers.events if e.label == "stretch"]
+    assert not signal.data[resting & ~within(signal, jerks)[:, None]].any()
     assert (signal.data[truth == "tonic"] != 0).mean() > 0.9
     assert (truth[:, 0] != truth[:, 1]).any()
     marked = within(signal, [event for event in markers.events if event.duration])
@@ -92,10 +93,20 @@ def test_people_span_the_median_frequencies_of_surface_emg():
         for p in range(30)
     ]
     assert 40 < min(medians) < 65
-    assert 130 < max(medians) < 180
+    assert 170 < max(medians) < 280
 
 
-@pytest.mark.parametrize("params", [{"rate": 500}, {"channels": 9}, {"snr": 10, "noise": 0}, {"hold": "1s"}])
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"rate": 500},
+        {"channels": 9},
+        {"snr": 10, "noise": 0},
+        {"hold": "1s"},
+        {"stimulation": 101},
+        {"angle": True, "script": [["tonic", "5s"]]},
+    ],
+)
 def test_what_spasticity_cannot_do_is_refused(params):
     with pytest.raises(myograph.GraphError, match=next(iter(params))):
         simulate(**params)
