@@ -15,6 +15,7 @@ def myograph_nodes() -> dict[str, str]:
         "mvc": f"{__name__}.mvc:Mvc",
         "notch": f"{__name__}.iir:Notch",
         "rectify": f"{__name__}.amplitude:Rectify",
+        "remove_ecg": f"{__name__}.ecg:RemoveEcg",
         "resample": f"{__name__}.resample:Resample",
         "scale": f"{__name__}.amplitude:Scale",
         "select": f"{__name__}.channels:Select",
