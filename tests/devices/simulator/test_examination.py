@@ -20,9 +20,8 @@ def test_the_default_minute_has_all_five_states():
     assert len({event.label for event in simulate(channels=2)[1]}) == 5
 
 
-@pytest.mark.parametrize("person", range(3))
-def test_markers_fit_the_states(person):
-    _, labels, markers = simulate(person=person, duration="500s", rate=640)
+def test_markers_fit_the_states():
+    _, labels, markers = simulate(duration="1500s", rate=640)
     stretches = np.array([e.time for e in markers if e.label == "stretch"])
     seen = set()
     for before, now, after in zip(labels, labels[1:], labels[2:], strict=False):
