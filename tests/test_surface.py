@@ -218,12 +218,17 @@ def described(kind, folder):
         "file": {"path": folder / "take.csv"},
         "mvc": {"values": 1},
     }
-    feeders = {"band_power": "spectrum", "burst_pattern": "bursts.trace"}
+    feeders = {
+        "band_power": "spectrum",
+        "burst_pattern": "bursts.trace",
+        "rhythm_causes": "evidence.measures",
+    }
     feeders |= dict.fromkeys(["intensity_means", "intensity_summary"], "intensity")
     node, graph = myograph.Plugins().get("nodes", kind), myograph.Graph()
     graph.add("signal", Memory, stream=myograph.Signal(1000, 8, "mV"), items=[])
     graph.add("events", Memory, stream=myograph.Events(values=("host",)), items=[])
     graph.add("bursts", "bursts", input="signal")
+    graph.add("evidence", "muscle_evidence", input="signal")
     graph.add("spectrum", "recursive_spectrum", input="signal", depth=1024)
     graph.add("intensity", "wavelet_intensity", input="signal")
     wiring = {

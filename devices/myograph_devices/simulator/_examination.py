@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -14,6 +15,9 @@ ACTIVE = ("contraction", "tremor", "tonic", "clonic")
 
 _LEAD_IN = 2.0  # seconds
 _BEFORE_CLONUS, _BEFORE_TREMOR = 2.5, 4.0  # seconds of rest, and seconds in which no stretch begins
+_TREMBLING = (
+    0.2  # the share of takes that begin in a tremor, so that their resting level is unknown for a while
+)
 _RETURN = 4.0  # seconds in which a stretched joint is moved back
 
 
@@ -33,7 +37,10 @@ class Step:
 
 def steps(scenario: Scenario, held: str | None, scripted: bool) -> Iterator[Step]:
     script = (Step(state, samples / scenario.rate) for state, samples in scenario.scripted())
-    marked = _marked(script if scripted else _plan(held, scenario.chance("plan")), scenario.chance("context"))
+    plan = script if scripted else _plan(held, scenario.chance("plan"))
+    if not (scripted or held) and (start := scenario.chance("start")).random() < _TREMBLING:
+        plan = chain([Step("tremor", start.uniform(10, 20))], plan)
+    marked = _marked(plan, scenario.chance("context"))
     return _moved(marked, scenario) if scenario.params.angle else marked
 
 

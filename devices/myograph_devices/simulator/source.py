@@ -57,9 +57,10 @@ class Simulator(myograph.Source):
 
     In `spasticity` the states overlap, and people span the spectra, spikiness and levels of real recordings.
 
-    - Clonus beats at 5 to 8 Hz. Tremor has 4 to 12 Hz, or 4 to 7 Hz with bursts like those of clonus. A
-      contraction is sustained, ramped, twitching, irregular or cyclic (0.5 to 3.3 Hz), and `tonic` is the very
-      same signal as a sustained one. At the default `noise`, 2 s of activity have about 2.5 times the resting
+    - Clonus beats at 5 to 8 Hz. Tremor has 4 to 12 Hz, or 4 to 7 Hz with bursts like those of clonus; a fifth
+      of takes begin in one. A contraction is sustained, ramped, twitching, irregular or cyclic (0.5 to 3.3 Hz),
+      and `tonic` is the very same signal as a sustained one.
+    - At the default `noise`, 2 s of activity have about 2.5 times the resting
       level or more, heartbeat aside. Where some channels stay at rest, each channel gets its own label.
     - `events` has a `stretch`, brief or lasting, from the start of all clonus, which lies between rests unless
       `state` or `script` says otherwise. Tonic episodes have `stretch` or `relax` throughout, tremor at most

@@ -16,12 +16,13 @@ _RHYTHM, _SLOWER, _AROUND = (3.5, 12.5), (0.9, 3.3), (2.0, 30.0)  # Hz
 _HEALTHY = (
     (8.5, 10.0),
     (1.0, 3.0),
-)  # a healthy hold often trembles at these Hz, so so much more is asked there
+)  # a healthy hold often trembles at these Hz, so this much more is asked there
 _RANGES = np.log10(
     [[0.8, 0.8, 4.0, 0.5], [8.0, 8.0, 100.0, 8.0]]
 )  # beyond these, more of a feature says nothing more
 _BEATING = np.log10([12, 1.5])  # the rhythm and lead from which a window may belong to an episode
-_MISJUDGED = 3.0  # a fall of the noise level by this factor shows that it was activity
+_RESTING = np.log10(2)  # the crest below which a window passes for rest
+_MISJUDGED = 3.5  # if the noise falls below its level by this factor, it was activity
 _RMS = np.sqrt(np.pi / 2)  # of Gaussian noise, over its mean magnitude
 _MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "μv": 1.0}
 _LOUD = (
@@ -60,8 +61,8 @@ class MuscleEvidence(AgainstNoise):
 
     `measures` has `level`, the RMS beyond the noise in the signal's unit; the rhythm's `frequency`; and `beating`, 1 if
     the rhythm is at least suspect. The noise comes from `calibration`, or else is the lowest level that has held for
-    0.8 s in all, in the last ten minutes or so. When it falls to a third, the signal was active from the start: the
-    node warns, and `misjudged` has an event. `raw` is as for `bursts`. NaN gives NaN, and no window spans a gap.
+    0.8 s in all, in the last ten minutes or so. If it falls far below what had passed for rest, the start was active:
+    the node warns, and `misjudged` has an event. `raw` is as for `bursts`. NaN gives NaN, and no window spans a gap.
     """
 
     class Params(AgainstNoise.Params):
@@ -110,7 +111,7 @@ class MuscleEvidence(AgainstNoise):
         return {
             "features": Chunk(features, number),
             "measures": Chunk(measures, number),
-            "misjudged": self._falls(noise, number),
+            "misjudged": self._falls(features, noise, number),
         }
 
     def conclude(self) -> None:
@@ -137,22 +138,24 @@ class MuscleEvidence(AgainstNoise):
         found[~np.isfinite(found).all(axis=2)] = np.nan
         return found
 
-    def _falls(self, noise: FloatArray, number: int) -> list[Event]:
-        output, events = self._windower.output, []
-        highest = np.fmax(self._highest, np.fmax.accumulate(noise))
-        if not (highest > _MISJUDGED * noise).any():
-            self._highest, self._latest = highest[-1], noise[-1]
+    def _falls(self, features: FloatArray, noise: FloatArray, number: int) -> list[Event]:
+        """An event wherever the noise has sunk far below a window that passed for rest."""
+        output, events, self._latest = self._windower.output, [], noise[-1]
+        resting = (features[..., 1] < _RESTING) & (features[..., 2] < _BEATING[0])
+        taken = np.where(resting, noise * 10 ** features[..., 0], 0)
+        if not (np.fmax(self._highest, taken.max(axis=0)) > _MISJUDGED * noise).any():
+            self._highest = np.fmax(self._highest, taken.max(axis=0))
             return []
         for row, levels in enumerate(noise):
-            self._highest, self._latest = np.fmax(self._highest, levels), levels
             for at in np.flatnonzero(self._highest > _MISJUDGED * levels):
                 time, name = output.start + (number + row) / output.rate, output.channels[at]
                 events.append(
                     Event(time, "misjudged", 0.0, name, {"factor": float(self._highest[at] / levels[at])})
                 )
-                self._highest[at] = levels[at]
+                self._highest[at] = 0
                 self.context.warn(
                     f"'{name}' is far quieter at {time:.1f} s than what was taken as its rest, so it was probably "
                     "active before; distrust 'rest' until then, or set calibration to a recording of rest"
                 )
+            self._highest = np.fmax(self._highest, taken[row])
         return events

@@ -50,6 +50,4 @@ def test_healthy_muscles_are_seldom_called_spastic_and_mostly_named(load, data, 
     counts = Counter(event.label for event in decisions(load, data, tmp_path))
     assert counts.total()
     assert counts["tonic"] + counts["clonic"] <= 0.05 * counts.total()
-    if load is spikerbox_biceps and counts["unknown"] > 0.5 * counts.total():
-        pytest.xfail("its one window has 91% of its power above 210 Hz, and is rejected as novel")
     assert counts["unknown"] <= 0.5 * counts.total()

@@ -8,13 +8,13 @@ export function element(tag, properties = {}, ...children) {
   return made;
 }
 
-/** Leaves an unchanged element alone, so that a selection survives and a screen reader stays quiet. */
 /** A decision's state. A rhythm that could be either tremor or clonus is one of its own. */
 export const stateOf = ({ label, values }) => (values.reason === "rhythmic" ? "tremor or clonus" : label);
 
 /** The state with its frequency, if it has one. */
 export const withFrequency = (event) => stateOf(event) + (event.values.frequency ? `, ${event.values.frequency.toFixed(1)} Hz` : "");
 
+/** Leaves an unchanged element alone, so that a selection survives and a screen reader stays quiet. */
 export function say(target, text, className = target.className) {
   if (target.textContent !== text) target.textContent = text;
   target.className = className;
