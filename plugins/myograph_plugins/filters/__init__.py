@@ -16,6 +16,7 @@ def myograph_nodes() -> dict[str, str]:
         "notch": f"{__name__}.iir:Notch",
         "rectify": f"{__name__}.amplitude:Rectify",
         "remove_ecg": f"{__name__}.ecg:RemoveEcg",
+        "remove_stimulation": f"{__name__}.stimulation:RemoveStimulation",
         "resample": f"{__name__}.resample:Resample",
         "scale": f"{__name__}.amplitude:Scale",
         "select": f"{__name__}.channels:Select",
