@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from myograph import FloatArray
+from myograph_plugins.filters._pulse_fill import take_hum
 from myograph_plugins.toolkit.kernels import kernel
 
 _GAIN_SPREAD = 0.3  # how much an evoked wave is expected to differ from its neighbours'
@@ -50,9 +51,9 @@ def even_out(times: FloatArray, slack: float) -> FloatArray:
 
 @kernel
 def _gather(
-    x: FloatArray, starts: FloatArray, own: FloatArray, late: int
+    x: FloatArray, starts: FloatArray, own: FloatArray, late: int, tones: FloatArray, quiet: int
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The other stretches less their level, how far off their samples lie, and a weight for each.
+    """The other stretches less their level and hum, how far off their samples lie, and a weight for each.
 
     One that is unlike this stretch, for a burst or another strength, weighs less.
     """
@@ -61,11 +62,14 @@ def _gather(
     for j in range(count):
         first = math.floor(starts[j] + 0.5)
         level = distance = used = 0.0
+        for i in range(size):
+            rows[j, i] = x[first + i]
+        take_hum(rows[j], tones, quiet)
         for i in range(late, size):
             if math.isfinite(own[i]):
-                level, used = level + x[first + i] - own[i], used + 1
+                level, used = level + rows[j, i] - own[i], used + 1
         for i in range(size):
-            rows[j, i] = x[first + i] - level / max(used, 1.0)
+            rows[j, i] -= level / max(used, 1.0)
             if i >= late and math.isfinite(own[i]):
                 distance += (rows[j, i] - own[i]) ** 2
         shifts[j], weights[j] = first - starts[j], distance
@@ -80,13 +84,13 @@ def _gather(
 
 @kernel
 def learn(
-    x: FloatArray, starts: FloatArray, own: FloatArray, late: int
+    x: FloatArray, starts: FloatArray, own: FloatArray, late: int, tones: FloatArray, quiet: int
 ) -> tuple[FloatArray, FloatArray, float]:
     """What the stretches at ``starts`` have in common, their variance about it, and how many they count for.
 
     Interpolating would smear the artefact. So each sample is regressed on how far off the others' samples lie.
     """
-    rows, shifts, weights = _gather(x, starts, own, late)
+    rows, shifts, weights = _gather(x, starts, own, late, tones, quiet)
     count, size = rows.shape
     wave, scatter, many = np.zeros(size), np.zeros(size), 0.0
     for j in range(count):
@@ -199,41 +203,3 @@ def subtract(
         elif lag < 0.04 or size - i < 0.01 * rate:
             blank[i] = scatter[i] > (3.5 + 20 / many) * usual
     return gain, blank
-
-
-@kernel
-def fill(y: FloatArray, first: int, blank: FloatArray, tones: FloatArray, past: int) -> int:
-    """Replace the marked samples from ``first`` on by their mirrored neighbours, and count them.
-
-    Hum is carried on in phase, since a notch would ring at each break. ``tones`` has a cosine and a sine for
-    each of its frequencies, from ``past`` samples before ``first``.
-    """
-    size, hum = len(blank), np.zeros(past + len(blank))
-    if first >= past:
-        mean = power = 0.0
-        for i in range(past):
-            mean += y[first - past + i] / past
-        for i in range(past):
-            power += (y[first - past + i] - mean) ** 2 / past
-        for tone in range(0, len(tones), 2):
-            a = b = 0.0
-            for i in range(past):
-                a += (y[first - past + i] - mean) * tones[tone, i]
-                b += (y[first - past + i] - mean) * tones[tone + 1, i]
-            if 2 * (a * a + b * b) / past**2 > 0.2 * power:
-                for i in range(len(hum)):
-                    hum[i] += 2 * (a * tones[tone, i] + b * tones[tone + 1, i]) / past
-    count = low = 0
-    while low < size:
-        high = low
-        while high < size and blank[high]:
-            high += 1
-        for i in range(low, high):
-            source = 2 * high - i
-            if i - low <= high - 1 - i or source >= size or blank[source]:
-                source = max(2 * low - 2 - i, -first, -past)
-            if math.isfinite(y[first + i] + y[first + source]):
-                y[first + i] = y[first + source] - hum[past + source] + hum[past + i]
-                count += 1
-        low = high + 1
-    return count

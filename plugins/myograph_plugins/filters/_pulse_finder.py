@@ -8,6 +8,7 @@ from myograph import FloatArray
 from myograph_plugins.filters._pulse_kernels import find_spikes, find_train
 
 _KEPT = 512  # spikes
+_LOBES = 0.0025  # seconds within which two peaks are one spike
 _MISSES = 3  # pulses in a row that may drown in the EMG
 _MAINS = (50, 60, 100, 120)  # in Hz: rectifiers and dimmers spike once or twice a cycle
 _BEYOND_HUM = 50.0  # a contrast
@@ -54,11 +55,15 @@ class _Train:
 
     def add(self, spike: FloatArray) -> list[float]:
         """The positions of the pulses that this spike shows."""
+        at, size, contrast, _ = spike.tolist()
+        if self._count:
+            earlier = self._spikes[self._count - 1]
+            if at - earlier[0] < _LOBES * self._rate and size < 1.5 * earlier[1]:
+                return []
         if self._count == 2 * _KEPT:
             self._spikes[:_KEPT], self._count = self._spikes[_KEPT:], _KEPT
         self._spikes[self._count] = spike
         self._count += 1
-        at, size, contrast, _ = spike.tolist()
         since = at - self._last
         if since < (_MISSES + 1.5) * self.period:
             beats = round(since / self.period)
@@ -99,8 +104,10 @@ class _Train:
                 continue
             if cycles > 1:  # samples may hit the peak of only every few spikes of hum
                 others = spikes[spikes[:, 1] > 0.15 * size, 0]
-                beside = np.abs(np.abs(train[-8:, :1] - others) - cycle) < slack
-                if size < 2 * self._hum or beside.any(axis=1).mean() > 0.6:
+                lags = others - train[-9:-1, :1]
+                # On both sides, since an evoked wave may follow its pulse by one cycle.
+                sides = [(np.abs(lags - lag) < slack).any(axis=1).mean() for lag in (-cycle, cycle)]
+                if size < 2 * self._hum or min(sides) > 0.3:
                     return True
             elif self._hum:
                 return bool(train[-8:, 1].mean() < 3 * self._hum)

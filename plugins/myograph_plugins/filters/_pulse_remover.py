@@ -6,13 +6,15 @@ from bisect import bisect_left
 import numpy as np
 
 from myograph import FloatArray
-from myograph_plugins.filters._evoked_kernels import even_out, fill, learn, level_out, subtract
+from myograph_plugins.filters._evoked_kernels import even_out, learn, level_out, subtract
+from myograph_plugins.filters._pulse_fill import fill, hum_of, take_hum
 
 _HISTORY = 14.0  # seconds within which earlier pulses serve as examples
 _EXAMPLES = 15  # on each side
 _LEAD = 0.0035  # seconds of a stretch before its pulse
 _ARTEFACT = 0.0025  # seconds after the pulse
 _RESPONSE = 0.05  # seconds after the pulse
+_QUIET = 0.045  # seconds after the pulse from which hum is measured
 _LONGEST = 1.1  # seconds of a stretch
 _SHORTEST = 0.005  # seconds between two pulses that count as two
 _ALONE = 0.03  # seconds that are replaced after a pulse without examples
@@ -72,20 +74,32 @@ class Remover:
         stop = min(start + self._length(n) - self._origin, len(raw))
         at = self._pulses[n] - self._origin - first
         late, out = math.ceil(at + _ARTEFACT * rate + 0.5), self._clean[first:stop]
-        if learnt := late < len(out) and self._learn(n, first, len(out), late):
+        hum, loud = hum_of(self._clean[max(0, first - self._past) : first], self._tones, len(out))
+        quiet = round(at + _QUIET * rate)
+        # Only a long stretch shows its hum apart from its wave. A short one goes by the hum before it.
+        tones = self._tones[loud > 0] if len(out) - quiet > 0.03 * rate else self._tones[:0]
+        own = raw[first:stop] - (0.0 if len(tones) else hum[len(hum) - len(out) :])
+        take_hum(own, tones, quiet)
+        if learnt := late < len(out) and self._learn(n, first, own, late, tones, quiet):
             wave, scatter, many = learnt
             level_out(wave, scatter, many, late, rate)
-            gain, blank = subtract(out, wave, scatter, many, at, late, rate)
+            with np.errstate(invalid="ignore"):
+                spared = np.where(np.isfinite(own), out - own, 0.0)
+            gain, blank = subtract(own, wave, scatter, many, at, late, rate)
+            out[:] = own + spared
         else:
-            wave, gain, blank = raw[first:stop], 1.0, 1.0 * (np.arange(len(out)) < at + _ALONE * rate)
-        self.replaced += fill(self._clean, first, blank, self._tones, self._past)
+            wave, gain, blank = raw[first:stop], 1.0, np.zeros(len(out))
+            blank[: round(at + _ALONE * rate)] = 1
+        self.replaced += fill(self._clean, first, blank, hum)
         evoked = wave[late : min(len(out), round(at + _RESPONSE * rate))]
         response = abs(gain) * (float(evoked.max()) - float(evoked.min())) if len(evoked) else math.nan
         return response if math.isfinite(response) else math.nan
 
-    def _learn(self, n: int, first: int, size: int, late: int) -> tuple[FloatArray, FloatArray, float] | None:
+    def _learn(
+        self, n: int, first: int, stretch: FloatArray, late: int, tones: FloatArray, quiet: int
+    ) -> tuple[FloatArray, FloatArray, float] | None:
         """The wave of the pulses around, at their own times or at even ones, whichever fits better."""
-        raw, low = self._raw, max(0, n - _EXAMPLES)
+        raw, size, low = self._raw, len(stretch), max(0, n - _EXAMPLES)
         times = np.array(self._pulses[low : n + _EXAMPLES + 2]) - self._origin
         own, slack = n - low, 2 + 0.001 * self._rate
         starts = times - times[own] + first
@@ -102,6 +116,6 @@ class Remover:
             return None
         even = even_out(times, slack)
         moved = (even - even[own] + first - starts).clip(-slack, slack)
-        stretch = np.append(raw[first : first + size], np.nan)
-        trials = [learn(raw, each[fit], stretch, late) for each in (starts, starts + moved)]
+        stretch = np.append(stretch, np.nan)  # the wave runs on to where the next begins
+        trials = [learn(raw, each[fit], stretch, late, tones, quiet) for each in (starts, starts + moved)]
         return min(trials, key=lambda trial: trial[1][late:].sum())
