@@ -30,7 +30,8 @@ starters: .venv/.test
 	$(BIN)/myograph train gestures simulated:1-40 --out $(STARTERS)/gestures.model --overwrite
 	$(BIN)/myograph train fingers simulated:1-40 --out $(STARTERS)/fingers.model --overwrite
 	$(BIN)/myograph train spasticity simulated:1-120 --set learn_from=evidence --set "network={type: mlp, width: 16}" \
-		--merge tonic=contraction --merge tremor=rhythmic --merge clonic=rhythmic --out $(STARTERS)/spasticity2.model --overwrite
+		--merge tonic=steady --merge contraction=steady --merge tremor=rhythmic --merge clonic=rhythmic \
+		--out $(STARTERS)/spasticity2.model --overwrite
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

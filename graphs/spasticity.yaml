@@ -63,7 +63,7 @@ nodes:
 
   # Only the context tells tonic spasticity from a contraction, and clonus from tremor.
   stretches: {type: stretches, input: {signal: clean, angle: emg}, channel: "${angle}", scale: "${angle_scale}"}
-  causes:    {type: rhythm_causes, input: {measures: evidence.measures, markers: [emg.events, marks, stretches.markers]}}
+  causes:    {type: activity_causes, input: {measures: evidence.measures, markers: [emg.events, marks, stretches.markers]}}
   classes:
     type: classify
     input:
@@ -77,10 +77,10 @@ nodes:
     network: ${network}
     copies: 2
     per_channel: true
+    resolve: {rhythmic: [tremor, clonic], steady: [tonic, contraction]}   # for the starter
+    relabel: {contraction: tonic}                                         # for a lab's model, during the markers
     markers: [relax, stretch]
     lasts: {stretch: 3s}
-    relabel: {contraction: tonic}
-    resolve: {rhythmic: [tremor, clonic]}
     min_confidence: 0.6
     reject_novel: true
 

@@ -108,7 +108,7 @@ def spectra(name):
     check_node(name, inputs=spectrum if name == "band_power" else both)
 
 
-def rhythm_causes(folder):
+def activity_causes(folder):
     samples = np.random.default_rng(0).standard_normal((8000, 2)) * np.tile([1] * 140 + [9] * 60, 40)[:, None]
     measures = myograph.apply(
         "muscle_evidence", samples, rate=1000, window="1s", hop="100ms", port="measures"
@@ -118,7 +118,7 @@ def rhythm_causes(folder):
         myograph.Event(1.5, "stretch"),
         myograph.Event(7, "stretch", 0.2),
     ]
-    check_node("rhythm_causes", inputs={"measures": measures, "markers": markers})
+    check_node("activity_causes", inputs={"measures": measures, "markers": markers})
 
 
 def key_presses(folder):
@@ -151,7 +151,7 @@ WITH_PREPARATION = {
     # Few samples on one channel, because each of some twenty runs draws a page.
     "fingers_report": lambda folder: check_node("fingers_report", inputs=np.linspace(1, 2.1, 60)),
     "burst_pattern": burst_trace,
-    "rhythm_causes": rhythm_causes,
+    "activity_causes": activity_causes,
     "file": recording,
     "event_file": markers,
     "feed": host_fed,

@@ -221,7 +221,7 @@ def described(kind, folder):
     feeders = {
         "band_power": "spectrum",
         "burst_pattern": "bursts.trace",
-        "rhythm_causes": "evidence.measures",
+        "activity_causes": "evidence.measures",
     }
     feeders |= dict.fromkeys(["intensity_means", "intensity_summary"], "intensity")
     node, graph = myograph.Plugins().get("nodes", kind), myograph.Graph()

@@ -11,6 +11,8 @@ from myograph import Chunk, Event, EventBatch, Events, FloatArray, InputError, P
 from myograph_plugins.toolkit.channels import require_plain
 from myograph_plugins.toolkit.kernels import as_rows, as_samples
 
+__all__ = ["remove_stimulation"]
+
 _AHEAD = 2.05  # seconds: three pulses at 1 Hz
 _STEP = 0.125  # seconds; work is done in whole steps, so that chunking cannot change what is known when
 _LOWEST = 500  # in Hz; below it, a pulse looks like any other sample

@@ -49,7 +49,7 @@ class Examining(myograph.Transform):
         lasts: dict[str, myograph.Length] = {}
         """For how long at most a marker holds if it has no duration, as in {stretch: 3s}."""
         resolve: dict[str, tuple[str, ...]] = {}
-        """Labels that only `hints` can narrow down, as in {rhythmic: [tremor, clonic]}."""
+        """Labels of the starter that only `hints` can narrow down, as in {rhythmic: [tremor, clonic]}."""
         network: str | dict[str, Any] = "mlp"
         """For training: the kind of classifier, or a mapping with its `type` and parameters."""
         copies: int = Field(default=6, ge=0, le=32)
@@ -73,8 +73,7 @@ class Examining(myograph.Transform):
             port: layout_of(each, self.context.upstream(port), params.per_channel)
             for port, each in signals.items()
         }
-        fitting = (port for one in wanted for port, layout in layouts.items() if not one.differences(layout))
-        port = next(fitting, "signal")
+        port = _nearest(layouts, wanted)
         self._other, signal = port.partition(":")[2], signals[port]
         for name in ("quality", "hints"):
             if params.per_channel and name in ports and ports[name].channels != signal.channels:
@@ -126,7 +125,8 @@ class Classify(Examining):
     to new features, and still run its old models. Training takes `signal`.
 
     `hints` has named values for each channel. A label in `resolve` becomes the one of its choices whose hint is
-    not zero; without any it is `unknown`, with itself as the reason. Such decisions also carry the other hints.
+    not zero; without any it is `unknown`, with itself as the reason. Decisions that concern the first entry
+    also carry the remaining hints. A `model` that is set decides as it has learnt.
     """
 
     tunable = ("min_confidence",)
@@ -147,8 +147,9 @@ class Classify(Examining):
         self._explains = bool(
             "quality" in ports or params.min_confidence or params.reject_novel or params.resolve
         )
-        self._open_labels = {*params.resolve, *(new for _, new in choices(params))}
-        self._details = {name: at for at, name in enumerate(self._hinted) if name not in self._open_labels}
+        self._detailed = {label for old, new in list(params.resolve.items())[:1] for label in (old, *new)}
+        named = {label for labels in params.resolve.values() for label in labels}
+        self._details = {name: at for at, name in enumerate(self._hinted) if name not in named}
         return Events(
             values=("confidence", "reason", *self._details) if self._explains else ("confidence",),
             channels=signal.channels if params.per_channel else (),
@@ -177,12 +178,20 @@ class Classify(Examining):
                     if self._explains
                     else {"confidence": confidence}
                 )
-                if self._details and (label in self._open_labels or reason in self._open_labels):
+                if self._details and (label in self._detailed or reason in self._detailed):
                     values |= {
                         name: float(ports["hints"].data[row, at, n]) for name, n in self._details.items()
                     }
                 events.append(Event(time, label, 0.0, channel, values))
         return events
+
+
+def _nearest(layouts: dict[str, Layout], wanted: Sequence[Layout]) -> str:
+    """The same features are taken even if all else differs, so that a model is refused and not passed over."""
+    for one in wanted:
+        if alike := [port for port, layout in layouts.items() if layout.features == one.features]:
+            return next((port for port in alike if not one.differences(layouts[port])), alike[0])
+    return "signal"
 
 
 def named_models(path: Path | None, starter: str | None, plugins: myograph.Plugins) -> list[Model]:

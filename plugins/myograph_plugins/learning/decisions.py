@@ -45,7 +45,7 @@ def decide(
             labels[(context & 1 > 0) & (found == old)] = new
         for bit, (old, new) in enumerate(choices(params), 1):
             labels[(context >> bit & 1 > 0) & (found == old)] = new
-    for undecided in params.resolve:
+    for undecided, _ in choices(params):
         reasons[labels == undecided] = undecided
     if params.min_confidence:
         reasons[confidence < params.min_confidence] = "unsure"
@@ -63,8 +63,8 @@ def decide(
 
 
 def choices(params: Any) -> list[tuple[str, str]]:
-    """Each label that the model leaves open, with each that it may turn out to be."""
-    return [(old, new) for old, labels in params.resolve.items() for new in labels]
+    """Each label that the starter leaves open, with each that it may turn out to be."""
+    return [] if params.model else [(old, new) for old, labels in params.resolve.items() for new in labels]
 
 
 def usable(inputs: NDArray[Any]) -> NDArray[np.bool_]:

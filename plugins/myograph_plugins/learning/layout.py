@@ -25,7 +25,7 @@ _ADAPTING_NODES = {
     "remove_stimulation",
 }
 _ADAPTING_PARAMS = {"hop", "mains", "calibration", "upper", "lower"}
-_SCALE_FREE_NODES = {"active_spectrum"}  # the unit of their input makes no difference
+_SCALE_FREE_NODES = {"active_spectrum", "muscle_evidence"}  # the unit of their input makes no difference
 
 
 class Layout(pydantic.BaseModel, frozen=True):

@@ -10,7 +10,7 @@ def myograph_nodes() -> dict[str, str]:
         "burst_pattern": "myograph_plugins.spasticity.pattern:BurstPattern",
         "muscle_evidence": f"{__name__}.evidence:MuscleEvidence",
         "muscles": f"{__name__}.muscles:Muscles",
-        "rhythm_causes": f"{__name__}.causes:RhythmCauses",
+        "activity_causes": f"{__name__}.causes:Causes",
         "stretches": f"{__name__}.stretches:Stretches",
         "bursts": "myograph_plugins.spasticity.bursts:Bursts",
         "teager_bursts": "myograph_plugins.spasticity.bursts:TeagerBursts",

@@ -22,7 +22,7 @@ _MAX_RATIO = 1000.0
 
 _PER_OCTAVE, _OCTAVES = 16, 60  # of the histogram of block levels, which has the first level at its middle
 _PROOF = 16  # blocks: so much must have been as quiet as the floor
-_NEAR = 12  # bins round the proven level, a factor of 1.7, that count as noise too
+_NEAR, _CLIMBS = 4, 24  # bins, a factor of 1.2, and steps of the mean shift from the proven level
 _FADING = math.exp(-BLOCK / 600)
 _COLLAPSE, _PATIENCE = 0.6, 40  # the running level may lie below this share of the floor for so many blocks
 
@@ -46,22 +46,38 @@ def convolve(padded: FloatArray, taps: FloatArray) -> FloatArray:
 
 
 @kernel
-def _floor(histogram: FloatArray, place: float) -> float:
-    """Count a block, and give the mean place of those near the lowest level that has lasted long enough."""
+def _floor(histogram: FloatArray, early: FloatArray, place: float) -> float:
+    """Count a block, and give the place of the mode nearest to the lowest level that has lasted long enough.
+
+    ``early`` is the part of the histogram that the first blocks make up.
+    """
     total = 1.0
     for at in range(BINS):
         histogram[at] = histogram[at] * _FADING if histogram[at] > 1e-9 else 0.0
+        early[at] *= _FADING
         total += histogram[at]
-    histogram[int(min(max(place, 0.0), BINS - 1.0) + 0.5)] += 1.0
+    place = min(max(place, 0.0), BINS - 2.0)
+    for at, share in ((int(place), 1 - place % 1), (int(place) + 1, place % 1)):
+        histogram[at] += share
+        early[at] += share * (total < _PROOF)
     proven, below = 0, histogram[0]
     while below < min(_PROOF, total / 2):
         proven += 1
         below += histogram[proven]
-    weight = moment = 0.0
-    for at in range(max(0, proven - _NEAR), min(BINS, proven + _NEAR + 1)):
-        weight += histogram[at]
-        moment += histogram[at] * at
-    return moment / weight
+    centre = float(proven)
+    for _ in range(_CLIMBS):
+        weight = moment = 0.0
+        for at in range(max(0, int(centre) - 3 * _NEAR), min(BINS, int(centre) + 3 * _NEAR + 1)):
+            share = histogram[at] * math.exp(-(((at - centre) / _NEAR) ** 2) / 2)
+            weight, moment = weight + share, moment + share * at
+        centre = min(moment / weight, proven + 2.0 * _NEAR)
+    near = slice(max(0, int(centre) - 2 * _NEAR), int(centre) + 2 * _NEAR)
+    if (
+        histogram[near].sum() - early[near].sum() > 2 * _PROOF
+    ):  # the start, with its transients, is no longer needed
+        for at in range(BINS):
+            histogram[at], early[at] = max(histogram[at] - early[at], 0.0), 0.0
+    return centre
 
 
 @kernel
@@ -103,7 +119,11 @@ def track_noise(
                 elif level > 0:
                     if turns > 1:  # interpolated samples never turn back, and noise does
                         unit = unit if unit > 0 else level
-                        place = _floor(histograms[channel], _PER_OCTAVE * math.log2(level / unit) + BINS / 2)
+                        place = _floor(
+                            histograms[channel, 0],
+                            histograms[channel, 1],
+                            _PER_OCTAVE * math.log2(level / unit) + BINS / 2,
+                        )
                         floor = unit * 2 ** ((place - BINS / 2) / _PER_OCTAVE)
                     sunk = sunk + 1 if noise < _COLLAPSE * floor and level > _COLLAPSE * floor else 0.0
                     if sunk > _PATIENCE:

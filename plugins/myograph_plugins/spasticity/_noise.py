@@ -64,7 +64,7 @@ class Rectifier:
         self._track, self._rate, self._teager = _kernels.track_noise, float(rate), teager
         self._state = np.zeros((channels, _kernels.NOISE_FIELDS))
         self._state[:, :2] = np.nan
-        self._steady, self._histograms = steady, np.zeros((channels, _kernels.BINS))
+        self._steady, self._histograms = steady, np.zeros((channels, 2, _kernels.BINS))
         self._block = max(4, round(_kernels.BLOCK * rate))
         self.fixed: FloatArray | None = None
         """Each channel's noise level, to use in place of the running estimate."""

@@ -1,4 +1,4 @@
-"""What the context says of a rhythm: one channel's bursts cannot tell clonus from tremor."""
+"""What the context says of activity: the signal tells neither clonus from tremor, nor tonic from voluntary."""
 
 import math
 from dataclasses import dataclass
@@ -24,12 +24,13 @@ class _Episode:
     provoked: bool = False
 
 
-class RhythmCauses(myograph.Transform):
-    """For each window of `muscle_evidence.measures`, whether a rhythm in it would be `tremor` or `clonic`.
+class Causes(myograph.Transform):
+    """For each window of `muscle_evidence.measures`, what the markers make of any activity in it.
 
     `clonic` is 1 for as long as a rhythm lasts that began during a `stretch`, or within a second after one. `tremor`
     is 1 if none did, there has been no `stretch` or `movement` lately, and `relax` or `still` holds. Otherwise both
-    are 0. The third value is the rhythm's `frequency`. Connect it to the `hints` of `classify`.
+    are 0. `tonic` is 1 during a `stretch`, or once `relax` has held for the whole window, and `contraction` is 1
+    otherwise. The last value is the rhythm's `frequency`. Connect it to the `hints` of `classify`.
     """
 
     class Params(myograph.Params):
@@ -42,7 +43,9 @@ class RhythmCauses(myograph.Transform):
         if measures.axes != (MEASURES,):
             raise myograph.ParamError("input", "it takes the output measures of a muscle_evidence node")
         self._signal = measures
-        return measures.replace(units="", axes=[Axis("hint", ("tremor", "clonic", "frequency"))])
+        return measures.replace(
+            units="", axes=[Axis("hint", ("tremor", "clonic", "tonic", "contraction", "frequency"))]
+        )
 
     def open(self) -> None:
         lasts = {"stretch": self.params.stretch.seconds(self._signal.rate)}
@@ -55,7 +58,9 @@ class RhythmCauses(myograph.Transform):
         stretched = known.hold(times, "stretch", reach)
         calm = (known.hold(times, "relax") | known.hold(times, "still")) & ~stretched
         calm &= ~known.hold(times, "movement", reach)
-        hints = np.empty(chunk.data.shape)
+        relaxed = known.hold(times, "relax") & known.hold(times - self._signal.span, "relax")
+        tonic = known.hold(times, "stretch") | relaxed
+        hints = np.empty((*chunk.data.shape[:2], 5))
         for row, (time, measures) in enumerate(zip(times.tolist(), chunk.data.tolist(), strict=True)):
             for at, (_, frequency, beating) in enumerate(measures):
                 episode = self._episodes[at]
@@ -66,6 +71,6 @@ class RhythmCauses(myograph.Transform):
                     episode.latest, episode.frequency, goes_on = time, frequency, True
                     episode.provoked |= bool(stretched[row]) and time - episode.began <= _LATE_MARK
                 clonic = episode.provoked if goes_on else stretched[row]
-                hints[row, at] = calm[row] and not clonic, clonic, frequency
+                hints[row, at] = calm[row] and not clonic, clonic, tonic[row], not tonic[row], frequency
         known.forget(times[-1] - reach if len(times) else -math.inf)
         return chunk.with_data(hints)

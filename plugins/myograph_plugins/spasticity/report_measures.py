@@ -15,6 +15,7 @@ from myograph_plugins.spasticity.report_record import RHYTHMIC, Record
 
 _RHYTHMS = ("tremor", RHYTHMIC, "clonic")
 _BREAK, _SHORTEST = 1.0, 0.5  # seconds: that part two episodes, and that one must last
+_FAINT = 0.25  # a burst of less than this share of the usual size is no beat
 _BATCH, _MOST_BATCHES = (
     4.0,
     10,
@@ -67,13 +68,15 @@ def episodes_of(record: Record, hop: float, lag: float) -> list[Episode]:
     episodes, names = [], list(record.labels)
     codes = [record.labels[label] for label in _RHYTHMS if label in record.labels]
     for at, channel in enumerate(record.signal.channels if codes else ()):
-        states, onsets = record.states.of(at), record.bursts.of(at)[0]
+        states, bursts = record.states.of(at), record.bursts.of(at)
         states = states[:, np.isin(states[2], codes)]
         for time, _, labels, _, rhythms in np.hsplit(states, np.flatnonzero(np.diff(states[0]) > _BREAK) + 1):
             if len(time) * hop < _SHORTEST:
                 continue
             start, stop = time[0] - lag - hop / 2, time[-1] - lag + hop / 2
-            near = onsets[slice(*np.searchsorted(onsets, [start - lag, stop + lag]))]
+            near, _, _, sizes = bursts[:, slice(*np.searchsorted(bursts[0], [start - lag, stop + lag]))]
+            if np.isfinite(sizes).any():
+                near = near[~(sizes < _FAINT * np.nanmedian(sizes))]
             known = rhythms[np.isfinite(rhythms)] if np.isfinite(rhythms).any() else 1 / np.diff(near)
             frequency = float(np.median(known)) if len(known) else math.nan
             in_step = np.flatnonzero(np.abs(np.diff(near) * frequency - 1) < 0.3)

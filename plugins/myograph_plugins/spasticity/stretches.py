@@ -16,6 +16,7 @@ from myograph_plugins.spasticity._noise import Rectifier
 from myograph_plugins.toolkit.channels import find_all, require_plain
 
 _BLOCK = Length("12.5ms")
+_STEADY = 8  # blocks to either side in the angle's running median, which takes out a sensor's glitches
 _BEFORE, _AFTER, _PAUSE, _LONGEST = 0.4, 0.3, 0.4, 60.0  # seconds
 _SLOWEST = 2.0  # degrees a second
 _PROGRESS = 0.5  # degrees by which a movement must go on within `_PAUSE`
@@ -47,8 +48,8 @@ class Stretches(myograph.Transform):
     next 0.3 s; so neither a heartbeat nor a lone tendon jerk counts. `reflex_angle` is the angle there, and `reflex`
     the mean rectified EMG beyond rest from then until 0.3 s after the movement. Without one they are NaN and 0.
 
-    `markers` says at once what the joint does, for `classify` and `rhythm_causes`: `stretch`, which holds for 3 s past
-    the movement, `movement` or `still`. A gap or NaN discards the movement under way.
+    `markers` says at once what the joint does, for `classify` and `activity_causes`: `stretch`, which holds for 3 s
+    past the movement, `movement` or `still`. A gap cuts the movement under way short, and NaN discards it.
     """
 
     class Params(myograph.Params):
@@ -82,6 +83,7 @@ class Stretches(myograph.Transform):
             self._reach = self._blocks(self.params.least / _SLOWEST)
 
     def reset(self) -> None:
+        self._recent: deque[FloatArray] = deque(maxlen=2 * _STEADY + 1)
         self._past: deque[FloatArray] = deque()
         """For each block the angle, each muscle's level, and its noise."""
         self._angles: deque[float] = deque()
@@ -98,14 +100,16 @@ class Stretches(myograph.Transform):
         markers: list[Event] = []
         if ready := self._windower.push(Chunk(columns, chunk.index)):
             for number, block in enumerate(self._windower.split(ready[1]).mean(axis=1), ready[0]):
-                self._next = number + 1
-                markers += self._follow(block, stretches)
+                self._recent.append(block)
+                if len(self._recent) > 2 * _STEADY:
+                    self._next, block = number + 1 - _STEADY, self._recent[_STEADY].copy()
+                    block[0] = np.median([each[0] for each in self._recent])
+                    markers += self._follow(block, stretches)
         settled = self._time(self._next - len(self._past)) if self._past else -math.inf
         return {"stretches": EventBatch(stretches, settled), "markers": markers}
 
     def flush(self) -> list[Event]:
-        ended = self._movement and self._next - self._movement.last > self._blocks(_AFTER / 2)
-        return list(self._measure(self._movement)) if self._movement and ended else []
+        return list(self._measure(self._movement)) if self._movement else []
 
     def _follow(self, block: FloatArray, stretches: list[Event]) -> list[Event]:
         """Take one block, add the events of a movement that it ends, and return any marker that is due."""
@@ -130,7 +134,7 @@ class Stretches(myograph.Transform):
             return []
         self._marked = movement is not None
         label = "still" if movement is None else "stretch" if movement.passive else "movement"
-        return [Event(self._time(now), label, HOLDS if label == "stretch" else 2 * _TICK)]
+        return [Event(self._time(now + _STEADY), label, HOLDS if label == "stretch" else 2 * _TICK)]
 
     def _begun(self, angle: float) -> _Movement | None:
         low, high, least = min(self._angles), max(self._angles), self.params.least
@@ -168,7 +172,7 @@ class Stretches(myograph.Transform):
         for at, name in enumerate(channels, 1):
             rest, level = np.fmax(np.median(before[:, at]), before[-1, at + len(channels)]), during[:, at]
             ahead = np.convolve(level > _QUIET * rest, np.ones(after) / after)[after - 1 :]
-            onsets = np.flatnonzero(((level > _REFLEX * rest) & (ahead >= _SUSTAINED))[: length + after // 2])
+            onsets = np.flatnonzero(((level > _REFLEX * rest) & (ahead >= _SUSTAINED))[:length])
             reflex, where = (
                 (level[onsets[0] :].mean() - rest, angles[onsets[0]]) if len(onsets) else (0, math.nan)
             )

@@ -44,7 +44,7 @@ def test_bursts_of_simulated_clonus_at_10_db_meet_the_targets(monkeypatch, pytes
 
 def test_sustained_activity_is_tonic_only_under_a_marker(tmp_path):
     take = recorded(tmp_path / "take.npy", state="tonic", channels=1)
-    (tmp_path / "markers.csv").write_text("time,label\n1,Relax\n")
+    (tmp_path / "markers.csv").write_text("time,label\n0,Relax\n")
     plain, marked = (
         labels(input=take, rate=1000),
         labels(input=take, rate=1000, markers=tmp_path / "markers.csv"),

@@ -278,6 +278,10 @@ def test_command_shows_marks_tunes_and_records_what_replays_to_the_same_numbers(
             page.keyboard.press("Enter")
             drawn(page, MARKER, 200)
             written(page, "stretch")
+            for button, label in (("Begin span", "stretch begin"), ("End “stretch”", "stretch end")):
+                expect(page.locator("#span-marker")).to_contain_text(button)
+                page.click("#span-marker")
+                expect(page.locator("#marked")).to_contain_text(label)
             page.click("#record")
             expect(page.locator("#recording")).to_contain_text("Saved")
         finally:
@@ -296,7 +300,9 @@ def test_command_shows_marks_tunes_and_records_what_replays_to_the_same_numbers(
     np.testing.assert_allclose(replay["band"].data[settled], band.data[index][settled], rtol=0, atol=1e-8)
     assert replay["band"].summary.changes[-1][1] == pytest.approx(changed_at, abs=1e-3)
     assert changed_at < replay["emg"].time[-1]
-    assert "stretch" in [event.label for event in replay["emg.events"].events]
+    assert {"stretch", "stretch begin", "stretch end"} <= {
+        event.label for event in replay["emg.events"].events
+    }
     first = replay["emg.labels"].events[0]
     assert first.time == pytest.approx(replay["emg"].time[0])
     assert first.label == [each.label for each in raw.labels if each.time <= first.time + 1e-9][-1]
