@@ -41,6 +41,9 @@ class Shared:
     files: list[Path] = field(default_factory=list)
     previous: list[Path] = field(default_factory=list)
     """Overwritten files, set aside until the run has succeeded."""
+    name: str = ""
+    """Of the graph's file, or of the bundled graph."""
+    reads: list[Path] = field(default_factory=list)
     began: float | None = None
     graph: Callable[[], dict[str, Any]] = dict
     scheduled: list[Change] = field(default_factory=list)
@@ -95,6 +98,11 @@ class Context:
     def graph(self) -> dict[str, Any]:
         """The graph as plain data in the form of a graph file, with vars and defaults filled in. From ``open`` on."""
         return self._shared.graph()
+
+    def history(self) -> dict[str, Any]:
+        """The run so far, for a report: the graph's ``name``, the files it ``reads``, and all nodes' ``warnings``."""
+        shared = self._shared
+        return {"name": shared.name, "reads": list(map(str, shared.reads)), "warnings": list(shared.warnings)}
 
     def changes(self) -> list[Change]:
         """The changes of parameters that have been accepted, each as ``(node, time, params)``. Some may lie ahead."""

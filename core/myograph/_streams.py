@@ -213,6 +213,7 @@ class Events:
         durations: Whether events last a while.
         simulated: As for `Signal`.
         notes: As for `Signal`.
+        axes: Those of the array ``values["pattern"]``, if each event carries one.
     """
 
     values: tuple[str, ...] = ()
@@ -220,6 +221,7 @@ class Events:
     durations: bool = False
     simulated: bool = False
     notes: tuple[str, ...] = ()
+    axes: tuple[Axis, ...] = ()
     caveats = property(_caveats)
 
     def replace(self, **changes: Any) -> Events:

@@ -37,7 +37,7 @@ class Whole(Transform):
         """
         raise NotImplementedError(f"{type(self).__name__} needs a compute method")
 
-    def process(self, chunk: Chunk, **ports: Any) -> None:
+    def process(self, chunk: Chunk, **ports: Any) -> Any:
         self._values += chunk.data.size + sum(
             getattr(item, "data", chunk.data[:0]).size for item in ports.values()
         )
@@ -61,7 +61,7 @@ class Whole(Transform):
     def _foresee(self, signal: Any, sources: Mapping[str, float]) -> None:
         """Before the first sample, given the seconds that each source behind it lasts."""
         most = _MAX_VALUES / math.prod(signal.shape) / signal.rate
-        for name, seconds in sources.items():
+        for name, seconds in sources.items() if self.delay == math.inf else ():
             if seconds == math.inf:
                 self.context.warn(
                     f"it gives its result when its input ends, but '{name}' has no end of its own; stop the run "

@@ -55,11 +55,14 @@ def _extension(value: Any) -> Any:
     elif isinstance(value, np.ndarray):
         code, fields = 1, _flat(value)
     elif isinstance(value, Signal):
-        axes = [[axis.name, axis.values, axis.unit] for axis in value.axes]
-        code, fields = 5, [value.rate, value.channels, value.units, axes, value.start, value.span]
+        code, fields = (
+            5,
+            [value.rate, value.channels, value.units, _plain(value.axes), value.start, value.span],
+        )
         fields += [value.simulated, value.notes]
     elif isinstance(value, Events):
         code, fields = 6, [value.values, value.channels, value.durations, value.simulated, value.notes]
+        fields += [_plain(value.axes)] * bool(value.axes)
     elif isinstance(value, np.generic):
         return value.item()
     elif isinstance(value, Mapping):
@@ -92,19 +95,21 @@ def _value(depth: int, code: int, data: bytes) -> Any:
         case 4, [list(events), until, *_] if all(isinstance(event, Event) for event in events):
             return EventBatch(events, float(until))
         case 5, [rate, list(channels), list(units), list(axes), start, span, simulated, list(notes), *_]:
-            further = [Axis(str(name), values, str(unit)) for name, values, unit, *_ in axes]
             return Signal(
                 rate,
                 channels,
                 _texts(units),
-                axes=further,
+                axes=_axes(axes),
                 start=start,
                 span=span,
                 simulated=bool(simulated),
                 notes=_texts(notes),
             )
-        case 6, [list(values), list(channels), durations, simulated, list(notes), *_]:
-            return Events(_texts(values), _texts(channels), bool(durations), bool(simulated), _texts(notes))
+        case 6, [list(values), list(channels), durations, simulated, list(notes), *more]:
+            further = _axes(more[0] if more else [])
+            return Events(
+                _texts(values), _texts(channels), bool(durations), bool(simulated), _texts(notes), further
+            )
     raise ValueError(f"unknown or malformed extension type {code}")
 
 
@@ -112,6 +117,14 @@ def _array(shape: list[int], raw: bytes) -> FloatArray:
     if min(shape, default=0) < 0:
         raise ValueError("negative shape")
     return np.frombuffer(raw, "<f8").reshape(shape)
+
+
+def _plain(axes: tuple[Axis, ...]) -> list[Any]:
+    return [[axis.name, axis.values, axis.unit] for axis in axes]
+
+
+def _axes(plain: list[Any]) -> tuple[Axis, ...]:
+    return tuple(Axis(str(name), values, str(unit)) for name, values, unit, *_ in plain)
 
 
 def _texts(items: list[Any]) -> tuple[str, ...]:

@@ -62,6 +62,8 @@ class Plan:
         for spec in in_order(specs, self.problems):
             if spec.name in needed:
                 self._add(spec)
+        shared.name = next((spec._file for spec in specs.values() if spec._file), "")
+        shared.reads = list(dict.fromkeys(path for _, around in self._files for path in around.reads))
         if not shallow:
             self.problems += check_outputs(self._files, must_be_new=writing and not shared.overwrite)
 

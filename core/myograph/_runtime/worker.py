@@ -69,6 +69,9 @@ class _FarContext(Context):
     def graph(self) -> Any:
         return self.line.ask("graph")
 
+    def history(self) -> Any:
+        return self.line.ask("history")
+
     def changes(self) -> Any:
         return self.line.ask("changes")
 

@@ -11,14 +11,32 @@ import numpy as np
 from pydantic import Field
 
 import myograph
-from myograph import Axis, Chunk, Event, EventBatch, Events, FloatArray, Length, ParamError, Port, Signal
+from myograph import (
+    Axis,
+    Chunk,
+    Event,
+    EventBatch,
+    Events,
+    FloatArray,
+    Length,
+    ParamError,
+    Port,
+    Signal,
+    suggest,
+)
 
 _CUT = "steps left out, cut by an end or a gap"
 _SPOILT = "steps left out for NaN"
 _LONG = "steps left out as too long"
+_UNDIVIDED = "steps left out for lack of one phase event"
+_MAX_KINDS = 50
 _MISSED_STRIKE = 1.6  # times the usual cycle; one missed strike gives about 2
 _SAME_SAMPLE = 1e-6
 _MAX_VALUES = 2**26
+
+
+def _bare(label: str) -> str:
+    return label.strip().casefold().replace(" ", "_")
 
 
 class Epochs(myograph.Transform):
@@ -27,8 +45,11 @@ class Epochs(myograph.Transform):
     Each step gives an event at its start event's time, which lasts as long as the pattern. Its
     `values["pattern"]` is a read-only array (point, channel, ...), interpolated linearly between samples.
 
+    A `csv` node writes these curves. With events of several labels, say which to take in `label`.
+
     The port `mean` gives the mean of all patterns so far, as one sample (channel, time or cycle, ...), at the
-    end and before each gap, if there are new ones. So its last sample is the mean of the whole run.
+    end and before each gap, if there are new ones. So its last sample is the mean of the whole run. The
+    port `sd` gives their sample standard deviation likewise.
 
     Steps that are cut by an end or a gap, or hold a NaN in any channel, are left out and counted. So are cycles
     over `longest`, or over 1.6 times the median of the three to nine before them, as when a strike was missed.
@@ -45,53 +66,86 @@ class Epochs(myograph.Transform):
         """How many points a cycle gets, with both ends."""
         longest: Length = Length("3s")
         """The longest cycle that counts as a step."""
+        label: str | None = None
+        """Take only events of this label, in any case, such as heel_strike."""
+        channel: str | None = None
+        """Take only events of this channel, such as one muscle's from `onsets`."""
+        within: bool = False
+        """Stretch each event's own duration to 0-100%, such as an activation from its onset to its offset."""
+        phase: str | None = None
+        """With cycle: the label of an event within it, such as toe_off. The parts on its sides are scaled apart."""
+        phase_at: float = Field(default=60.0, gt=0, lt=100)
+        """The percent of the cycle at which that event is put. Each pattern's `phase` says where it really was."""
+        optional: bool = False
+        """True if a run without any event is no cause for a warning."""
 
     inputs = {"signal": Port(Signal), "events": Port(Events)}
-    examples = [{"before": "100ms", "after": "200ms"}, {"cycle": True, "points": 51}]
+    examples = [
+        {"before": "100ms", "after": "200ms"},
+        {"cycle": True, "points": 51, "label": "a", "phase": "b"},
+    ]
 
     def setup(self, signal: Signal, events: Events) -> dict[str, Signal | Events]:
         params, rate, self._signal = self.params, signal.rate, signal
-        self._before = params.before.samples(rate) if params.before and not params.cycle else 0
-        self._after = (params.longest if params.cycle else params.after).samples(rate)
-        held = max(self._before + self._after, params.points * params.cycle)
+        if params.phase and (params.within or not params.cycle):
+            raise ParamError("phase", "phase divides a cycle; set cycle: true, and not within")
+        if params.channel and events.channels and params.channel not in events.channels:
+            raise ParamError(
+                "channel", f"no channel '{params.channel}'; {suggest(params.channel, events.channels)}"
+            )
+        stretched = params.cycle or params.within
+        self._before = params.before.samples(rate) if params.before and not stretched else 0
+        self._after = (params.longest if stretched else params.after).samples(rate)
+        held = max(self._before + self._after, params.points * stretched)
         if held * math.prod(signal.shape) > _MAX_VALUES:
             raise ParamError(
-                "longest" if params.cycle else "after",
+                "longest" if stretched else "after",
                 f"one step would hold over {_MAX_VALUES:,} values; shorten it, or lower the rate",
             )
         self._offsets = np.arange(-self._before, self._after + 1)
-        if params.cycle:
+        if stretched:
             axis = Axis("cycle", tuple(np.linspace(0, 100, params.points)), "%")
         else:
             axis = Axis("time", tuple(self._offsets / rate), "s")
         self.delay = self._after / rate
-        return {
-            "patterns": Events(durations=True),
-            "mean": signal.replace(rate=1, start=0, span=0, axes=[axis, *signal.axes]),
-        }
+        mean = signal.replace(rate=1, start=0, span=0, axes=[axis, *signal.axes])
+        axes = axis, Axis("channel", signal.channels), *signal.axes
+        return {"patterns": Events(durations=True, axes=axes), "mean": mean, "sd": mean}
 
     def open(self) -> None:
         self._sum: FloatArray | float = 0.0
+        self._squares: FloatArray | float = 0.0
+        """The sum of squared deviations, by Welford's method."""
+        self._kinds: dict[tuple[str, str | None], None] = {}
+        self._labels: dict[str, None] = {}
         self._used = self._averaged = self._means = 0
         self._until = -math.inf
+        self._division: dict[str, float] = {}
         self._cycles: deque[float] = deque(maxlen=9)
 
     def reset(self) -> None:
         self._held: deque[Chunk] = deque()
         self._waiting: deque[Event] = deque()
+        self._phases: deque[float] = deque()
 
     def process(self, chunk: Chunk, events: EventBatch) -> EventBatch:
         if len(chunk):
             self._held.append(chunk)
-        self._waiting.extend(events)
+        for event in events:
+            self._sort(event)
         self._until = events.until
         steps = []
         while self._waiting and (positions := self._next_positions(chunk.stop - 1)) is not None:
             event = self._waiting.popleft()
             if len(positions) and (pattern := self._cut(positions)) is not None:
+                self._squares += (pattern - self._sum / max(1, self._used)) ** 2 * (
+                    self._used / (self._used + 1)
+                )
                 self._sum, self._used = self._sum + pattern, self._used + 1
                 length = float(positions[-1] - positions[0]) / self._signal.rate
-                steps.append(Event(event.time, event.label, length, values={"pattern": pattern}))
+                steps.append(
+                    Event(event.time, event.label, length, values={"pattern": pattern, **self._division})
+                )
         needed = min(self._position(self._waiting[0]), chunk.stop) if self._waiting else chunk.stop
         while self._held and self._held[0].stop < needed - self._before - 2:
             self._held.popleft()
@@ -104,11 +158,55 @@ class Epochs(myograph.Transform):
         if self._used == self._averaged:
             return {}
         self._averaged, self._means = self._used, self._means + 1
-        return {"mean": Chunk(np.swapaxes(self._sum / self._used, 0, 1)[None], self._means - 1)}
+        spread = np.sqrt(self._squares / (self._used - 1 or math.nan))
+        ports = {"mean": self._sum / self._used, "sd": spread}
+        return {port: Chunk(np.swapaxes(each, 0, 1)[None], self._means - 1) for port, each in ports.items()}
 
     def close(self) -> None:
-        if not self._used:
+        for name in filter(None, (self.params.label, self.params.phase)):
+            if _bare(name) not in map(_bare, self._labels):
+                self.context.warn(f"no event is labelled '{name}'; {suggest(name, self._labels)}")
+        for at, (what, param) in enumerate((("labels", "label"), ("channels", "channel"))):
+            if len(mixed := list(dict.fromkeys(str(kind[at]) for kind in self._kinds))) > 1:
+                self.context.warn(
+                    f"events of several {what} ({', '.join(mixed[:5])}) were averaged together; pick one with {param}"
+                )
+        if not self._used and (self._labels or not self.params.optional):
             self.context.warn("no whole step was found, so there is no pattern")
+
+    @classmethod
+    def in_words(cls, step: Any) -> str:
+        params = step.params
+        if not (params.cycle or params.within):
+            return f"Epochs ran from {params.before or '0 s'} before to {params.after} after each event."
+        parts = f", with '{params.phase}' placed at {params.phase_at:g}%" * bool(params.phase)
+        each = "event's duration" if params.within else "cycle"
+        return f"Each {each} was interpolated linearly to {params.points} points{parts}."
+
+    def _sort(self, event: Event) -> None:
+        params, label = self.params, _bare(event.label)
+        if len(self._labels) < _MAX_KINDS:
+            self._labels[event.label] = None
+        if params.phase and label == _bare(params.phase):
+            if self._waiting:
+                self._phases.append(self._position(event))
+        elif label == _bare(params.label or label) and params.channel in (None, event.channel):
+            self._waiting.append(event)
+            if len(self._kinds) < _MAX_KINDS:
+                self._kinds[label, event.channel] = None
+
+    def _spread(self, start: float, end: float) -> FloatArray:
+        """The positions of a cycle's points, or none if it lacks its one phase event."""
+        params = self.params
+        if not params.phase:
+            return np.linspace(start, end, params.points)
+        while self._phases and self._phases[0] <= start:
+            self._phases.popleft()
+        if len(inside := [at for at in self._phases if at < end]) != 1:
+            self.context.count(_UNDIVIDED)
+            return np.empty(0)
+        self._division = {"phase": 100 * (inside[0] - start) / (end - start), "phase_at": params.phase_at}
+        return np.interp(np.linspace(0, 100, params.points), [0, params.phase_at, 100], [start, *inside, end])
 
     def _position(self, event: Event) -> float:
         position = (event.time - self._signal.start) * self._signal.rate
@@ -117,6 +215,16 @@ class Epochs(myograph.Transform):
     def _next_positions(self, latest: int) -> FloatArray | None:
         """Where to sample the first waiting step: None if it is too early to say, and empty to leave it out."""
         start = self._position(self._waiting[0])
+        if self.params.within:
+            length = self._waiting[0].duration * self._signal.rate
+            if 0 < length <= self._after and not self._waiting[0].values.get("open"):
+                return (
+                    np.linspace(start, start + length, self.params.points)
+                    if start + length <= latest
+                    else None
+                )
+            self.context.count(_LONG if length > self._after else _CUT)
+            return np.empty(0)
         if not self.params.cycle:
             return np.asarray(start + self._offsets, np.float64) if start + self._after <= latest else None
         end = self._position(self._waiting[1]) if len(self._waiting) > 1 else math.inf
@@ -131,7 +239,7 @@ class Epochs(myograph.Transform):
                 return np.empty(0)
             self._cycles.append(end - start)
             if end - start <= _MISSED_STRIKE * usual:
-                return np.linspace(start, end, self.params.points)
+                return self._spread(start, end)
         self.context.count(_LONG)
         return np.empty(0)
 

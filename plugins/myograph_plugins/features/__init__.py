@@ -7,6 +7,7 @@ def myograph_nodes() -> dict[str, str]:
         "covariance": "myograph_plugins.features.covariance:Covariance",
         "higuchi": "myograph_plugins.features.higuchi:Higuchi",
         "join": "myograph_plugins.features.join:Join",
+        "muscles": "myograph_plugins.features.muscles:Muscles",
         "quality": "myograph_plugins.features.quality:Quality",
         "spectral_features": "myograph_plugins.features.spectral:SpectralFeatures",
         "time_features": "myograph_plugins.features.time_domain:TimeFeatures",

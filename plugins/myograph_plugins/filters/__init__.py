@@ -13,6 +13,7 @@ def myograph_nodes() -> dict[str, str]:
         "highpass": f"{__name__}.iir:Highpass",
         "lowpass": f"{__name__}.iir:Lowpass",
         "mvc": f"{__name__}.mvc:Mvc",
+        "normalise": f"{__name__}.normalise:Normalise",
         "notch": f"{__name__}.iir:Notch",
         "rectify": f"{__name__}.amplitude:Rectify",
         "remove_ecg": f"{__name__}.ecg:RemoveEcg",

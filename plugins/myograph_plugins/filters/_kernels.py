@@ -13,7 +13,9 @@ _SWEEP_EVERY = 64  # samples, counted from the start so that chunking cannot cha
 
 
 @kernel
-def run_sections(table: FloatArray, state: FloatArray, seen: int, data: FloatArray, out: FloatArray) -> None:
+def run_sections(
+    table: FloatArray, state: FloatArray, seen: int, backward: bool, data: FloatArray, out: FloatArray
+) -> None:
     """Filter in transposed direct form II, as `scipy.signal.sosfilt` does.
 
     A row of ``table`` is ``b0 b1 b2 a1 a2`` and the section's two steady states for an input of 1. ``state``
@@ -25,7 +27,8 @@ def run_sections(table: FloatArray, state: FloatArray, seen: int, data: FloatArr
     """
     sections, channels = len(table), data.shape[1]
     last = sections - 1
-    for t in range(len(data)):
+    for step in range(len(data)):
+        t = len(data) - 1 - step if backward else step
         irregular = False
         for c in range(channels):
             out[t, c] = data[t, c]
@@ -56,7 +59,7 @@ def run_sections(table: FloatArray, state: FloatArray, seen: int, data: FloatArr
                     state[0, s, c] = b1 * x + state[1, s, c] - a1 * y
                     state[1, s, c] = b2 * x - a2 * y
                     out[t, c] = y
-        if (seen + t) % _SWEEP_EVERY == 0:
+        if (seen + step) % _SWEEP_EVERY == 0:
             for s in range(sections):
                 for c in range(channels):
                     if abs(state[0, s, c]) + abs(state[1, s, c]) < _NEGLIGIBLE:

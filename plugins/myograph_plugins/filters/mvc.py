@@ -47,7 +47,7 @@ class Mvc(myograph.Transform):
 
     Give the ``values``, or a ``calibration``: the file that a `csv` node wrote when the MVC trial went through
     the same filters and the same envelope or RMS. Each channel's value is then its highest mean over ``window``.
-    Results above 100 are kept. NaN and gaps pass.
+    Results above 100 are kept. NaN and gaps pass. `normalise` takes the raw trials themselves.
     """
 
     class Params(myograph.Params):

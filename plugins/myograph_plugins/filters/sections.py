@@ -50,14 +50,14 @@ class SectionFilter:
             samples.setflags(write=False)
         return self._on_chunk_data(samples)
 
-    def _on_chunk_data(self, samples: FloatArray) -> FloatArray:
+    def _on_chunk_data(self, samples: FloatArray, backward: bool = False) -> FloatArray:
         """Filter samples that are known to be a chunk's. The checks above cost as much as a short filter."""
         shape = samples.shape
         out: FloatArray = np.empty(shape)
         rows = out
         if len(shape) != 2:
             samples, rows = samples.reshape(-1, self._width), out.reshape(-1, self._width)
-        self._run(self._table, self._state, self._seen, samples, rows)
+        self._run(self._table, self._state, self._seen, backward, samples, rows)
         self._seen += shape[0]
         return out
 

@@ -9,12 +9,13 @@ import myograph
 from myograph import Chunk, Event, EventBatch, Events, Port, Signal
 from myograph_plugins.fingers.trials import Labeller, Trials
 from myograph_plugins.toolkit.outline import Decimator
+from myograph_plugins.toolkit.report import Page, Report
 
 _MAX_CHANNELS = 32
 _COLUMNS = 1024
 
 
-class FingersReport(myograph.Sink):
+class FingersReport(Report):
     """Write an HTML page of Higuchi dimensions by finger: their table, histograms and membership functions.
 
     Each sample of `dimensions` is one trial. It goes to the label that holds throughout its window; one that
@@ -24,10 +25,6 @@ class FingersReport(myograph.Sink):
     histograms count every trial. It begins with a plot of `signal`, even if that fills no window.
     """
 
-    class Params(myograph.Params):
-        path: myograph.OutputPath
-        """The HTML file to write."""
-
     inputs = {
         "dimensions": Port(Signal),
         "labels": Port(Events, optional=True),
@@ -35,7 +32,6 @@ class FingersReport(myograph.Sink):
     }
     aligned = False  # the signal is drawn at its own rate, and also where it has no dimension
     follows_time = True
-    examples = [{"path": "report.html"}]
 
     def setup(self, dimensions: Signal, labels: Events | None = None, signal: Signal | None = None) -> None:
         if signal is not None and (signal.axes or len(signal.channels) > _MAX_CHANNELS):
@@ -55,7 +51,7 @@ class FingersReport(myograph.Sink):
         self._window, self._kmax = (str(steps[-1].params.window), steps[-1].params.kmax) if steps else ("", 0)
 
     def open(self) -> None:
-        self._file = self.context.create(self.params.path)
+        super().open()
         self._trials, self._labeller = Trials(self._channels), Labeller()
         self._trace = None if self._signal is None else Decimator(self._signal, _COLUMNS)
         self._waiting: deque[Chunk] = deque()
@@ -78,14 +74,12 @@ class FingersReport(myograph.Sink):
             self._trials.add(dimensions.data, self._labeller(dimensions, self._labels))
             self._labels.clear()
 
-    def close(self) -> None:
+    def compose(self) -> Page:
         from myograph_plugins.fingers.report_page import compose
 
-        with self._file as file:
-            self._add_trials(math.inf)
-            problems = self._trials.problems(self._window)
-            for problem in problems:
-                self.context.warn(problem)
-            file.truncate(0)  # a restarted node gets its file back with a page in it
-            trace = (self._signal, self._trace.outline()) if self._signal and self._trace else None
-            file.write(compose(self._trials, self._window, self._kmax, self._notes, problems, trace))
+        self._add_trials(math.inf)
+        problems = self._trials.problems(self._window)
+        for problem in problems:
+            self.context.warn(problem)
+        trace = (self._signal, self._trace.outline()) if self._signal and self._trace else None
+        return compose(self._trials, self._window, self._kmax, self._notes, problems, trace)

@@ -30,7 +30,7 @@ def compose(
     notes: Sequence[str],
     problems: Sequence[str],
     trace: tuple[Signal, Outline] | None = None,
-) -> bytes:
+) -> Page:
     page, fingers = Page("Higuchi dimension of finger movements", notes), trials.fingers()
     for problem in problems:
         page.warning(f"{problem[:1].upper()}{problem[1:]}.")
@@ -55,7 +55,7 @@ def compose(
         "After Demidchenko, Senotova and Pudalov, “Application of the Higuchi method for the analysis of "
         "electromyograms”."
     )
-    return page.to_bytes()
+    return page
 
 
 def _trace(signal: Signal, outline: Outline) -> Figure:

@@ -9,7 +9,7 @@ import numpy as np
 
 import myograph
 from myograph import Chunk, EventBatch, Events, FloatArray, Port, Signal
-from myograph_plugins.toolkit.report import Page
+from myograph_plugins.toolkit.report import Page, Report
 from myograph_plugins.wavelets.summaries import mean_frequency
 
 _MAX_DRAWN = 32
@@ -17,20 +17,14 @@ _MAX_STRIKES = 5000
 _FEW_STEPS = 10
 
 
-class GaitReport(myograph.Sink):
+class GaitReport(Report):
     """Write an HTML page with each muscle's mean intensity pattern, its peak, and the time from step to step.
 
     `mean` and `patterns` come from `epochs` on wavelet intensities, and `steps` are the heel strikes that it was
     given. Steps with gaps or NaN show as left out. The page draws up to 32 muscles and the last 5,000 strides.
     """
 
-    class Params(myograph.Params):
-        path: myograph.OutputPath
-        """The HTML file to write."""
-
     inputs = {"mean": Port(Signal), "patterns": Port(Events), "steps": Port(Events)}
-    examples = [{"path": "report.html"}]
-    aligned = False
 
     def setup(self, mean: Signal, patterns: Events, steps: Events) -> None:
         if [axis.name for axis in mean.axes] not in (["time", "wavelet"], ["cycle", "wavelet"]):
@@ -40,7 +34,7 @@ class GaitReport(myograph.Sink):
         self._signal = mean
 
     def open(self) -> None:
-        self._file = self.context.create(self.params.path)
+        super().open()
         self._mean: FloatArray | None = None
         self._counts = {"patterns": 0, "steps": 0}
         self._strikes: deque[float] = deque(maxlen=_MAX_STRIKES + 1)
@@ -53,12 +47,7 @@ class GaitReport(myograph.Sink):
         if name == "steps":
             self._strikes.extend(event.time for event in item)
 
-    def close(self) -> None:
-        with self._file as file:
-            file.truncate(0)  # a restarted node gets its file back with a page in it
-            file.write(self._compose().to_bytes())
-
-    def _compose(self) -> Page:
+    def compose(self) -> Page:
         page = Page("Muscle activity in walking", self._signal.caveats)
         found, used = self._counts["steps"], self._counts["patterns"]
         summary = f"Heel strikes: {found}. Steps averaged: {used}."

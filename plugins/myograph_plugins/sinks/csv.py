@@ -4,6 +4,7 @@ import codecs
 import shutil
 import tempfile
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,8 @@ class Csv(myograph.Sink):
 
     A signal has the columns `time`, in seconds, and one for each channel. Values read back exactly; NaN is
     written `NaN`, and a gap shows as a jump in `time`. Events have `time` and `label`, then `duration`, their
-    values, `channel` and `note`, as far as the stream has these. Simulated events say so in `note`.
+    values, `channel` and `note`, as far as the stream has these. Simulated events say so in `note`. The
+    patterns of `epochs` get a row for each point, and a column for each channel.
 
     Text that a spreadsheet would run as a formula gets an apostrophe in front. The file is UTF-8. Only if it
     is not plain ASCII does it start with the byte order mark that Excel then needs.
@@ -52,8 +54,10 @@ class Csv(myograph.Sink):
             self._spool.put(item, item.data.size or 1)
         elif isinstance(self._stream, myograph.Events):
             for event in item:
-                line = table_row(_fields(event, self._stream))
-                self._spool.put(line, len(line))
+                lines = b"".join(
+                    table_row(_fields(event, self._stream, row)) for row in _curve(event, self._stream)
+                )
+                self._spool.put(lines, len(lines))
 
     def close(self) -> None:
         with self._file:
@@ -91,15 +95,26 @@ def _columns(stream: myograph.Signal | myograph.Events) -> list[str]:
     if isinstance(stream, myograph.Signal):
         return ["time", *stream.columns]
     last = ["channel"] * bool(stream.channels) + ["note"] * bool(stream.caveats)
-    return ["time", "label", *["duration"] * stream.durations, *stream.values, *last]
+    points, *others = stream.axes or [None]
+    curves = [points.name, *map("_".join, product(*(a.labels for a in others if a)))] if points else []
+    return ["time", "label", *["duration"] * stream.durations, *stream.values, *curves, *last]
 
 
-def _fields(event: myograph.Event, stream: myograph.Events) -> Iterator[object]:
+def _curve(event: myograph.Event, stream: myograph.Events) -> list[list[object]]:
+    """For each row of an event, the cells that its pattern adds."""
+    if not stream.axes:
+        return [[]]
+    rows = np.reshape(event.values["pattern"], (len(stream.axes[0].values), -1)).tolist()
+    return [[tidy(point), *row] for point, row in zip(stream.axes[0].values, rows, strict=True)]
+
+
+def _fields(event: myograph.Event, stream: myograph.Events, curve: list[object]) -> Iterator[object]:
     yield tidy(event.time)
     yield event.label
     if stream.durations:
         yield tidy(event.duration)
     yield from map(event.values.get, stream.values)
+    yield from curve
     if stream.channels:
         yield event.channel
     if stream.notes or stream.simulated:

@@ -9,7 +9,6 @@ def myograph_nodes() -> dict[str, str]:
         "activity": "myograph_plugins.spasticity.activity:Activity",
         "burst_pattern": "myograph_plugins.spasticity.pattern:BurstPattern",
         "muscle_evidence": f"{__name__}.evidence:MuscleEvidence",
-        "muscles": f"{__name__}.muscles:Muscles",
         "activity_causes": f"{__name__}.causes:Causes",
         "stretches": f"{__name__}.stretches:Stretches",
         "bursts": "myograph_plugins.spasticity.bursts:Bursts",

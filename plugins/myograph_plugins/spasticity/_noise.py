@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import myograph
 from myograph import Chunk, FloatArray, InputError, Length, Port, Signal
+from myograph_plugins.files.alike import require_chain, treated_alike
 from myograph_plugins.toolkit.channels import require_plain
 
 _CALIBRATION = "60s"
@@ -141,57 +139,16 @@ class AgainstNoise(myograph.Transform):
             raise myograph.ParamError("input", "its signal and raw inputs must have the same channels")
         self._signal = signal
         self._steps = self.context.upstream("signal") if self.params.calibration else []
-        if any(len(step.inputs) != 1 for step in self._steps[1:]):
-            raise myograph.ParamError(
-                "calibration", "a calibration can follow only a single chain of nodes from one source"
-            )
+        require_chain(self._steps, "calibration")
 
     def _calibrate(self, rectifier: Rectifier) -> None:
         if path := self.params.calibration:
             try:
-                rectifier.calibrate(_filtered(path, self._steps, self._signal, self.context.plugins))
+                rest = treated_alike(path, self._steps, self._signal, self.context.plugins, _CALIBRATION)
+                rectifier.calibrate(rest.data)
             except InputError as error:
                 raise InputError(f"calibration '{path}': {error}") from error
 
     @staticmethod
     def _data(chunk: Chunk | None) -> FloatArray | None:
         return None if chunk is None else chunk.data
-
-
-def _filtered(path: Path, steps: Sequence[Any], signal: Signal, plugins: myograph.Plugins) -> FloatArray:
-    """A recording, read like the graph's own and put through the same nodes."""
-    source, *filters = steps
-    recorded = filters[0].inputs[0] if filters else signal
-
-    def reading(**params: Any) -> tuple[myograph.Graph, Signal]:
-        graph = myograph.Graph(plugins=plugins)
-        graph.add("step0", "file", path=path, **params)
-        found = graph.check()["step0"]
-        assert isinstance(found, Signal)
-        return graph, found
-
-    params: dict[str, Any] = {}
-    try:
-        graph, found = reading()
-    except InputError:  # the file may not tell its rate
-        graph, found = reading(**(params := {"rate": recorded.rate}))
-    if found.channels != recorded.channels and set(recorded.channels) <= set(found.channels):
-        graph, found = reading(**params, channels=recorded.channels)
-    elif len(found.channels) != len(recorded.channels):
-        picks = {key: getattr(source.params, key, None) for key in ("channels", "label_column")}
-        graph, found = reading(**params, **{key: value for key, value in picks.items() if value})
-    for ours, theirs in zip(recorded.units, found.units, strict=False):
-        if ours and theirs and _plain_unit(ours) != _plain_unit(theirs):
-            raise InputError(f"it is in {theirs}, and the signal in {ours}; save both in one unit")
-    for number, step in enumerate(filters, 1):
-        given = {name: getattr(step.params, name) for name in step.params.model_fields_set}
-        graph.add(f"step{number}", step.type, input=f"step{number - 1}", **given)
-    last = f"step{len(filters)}"
-    result = graph.collect(last, duration=_CALIBRATION)[last]
-    if not math.isclose(result.rate, signal.rate, rel_tol=0.01):
-        raise InputError(f"it is sampled at {result.rate:g} Hz, not {signal.rate:g} Hz; record both alike")
-    return result.data
-
-
-def _plain_unit(unit: str) -> str:
-    return unit.replace("\u00b5", "u").replace("\u03bc", "u")

@@ -10,12 +10,13 @@ from pydantic import Field
 import myograph
 from myograph import Chunk, EventBatch, Events, Port, Signal
 from myograph_plugins.spasticity.report_record import Record
+from myograph_plugins.toolkit.report import Page, Report
 from myograph_plugins.toolkit.writing import write_table
 
 _MAX_CHANNELS = 32
 
 
-class SpasticityReport(myograph.Sink):
+class SpasticityReport(Report):
     """Write an HTML page for a therapist: time in each state, signal, bursts, and before against after a marker.
 
     It takes the filtered `signal`, the events of `bursts`, the `states` that `classify` gives, and any number of
@@ -27,9 +28,7 @@ class SpasticityReport(myograph.Sink):
     the node of this name. They add the level of involuntary activity, doubts about the start, and reflexes.
     """
 
-    class Params(myograph.Params):
-        path: myograph.OutputPath
-        """The HTML file to write."""
+    class Params(Report.Params):
         marker: str | None = Field(None, min_length=1, max_length=200)
         """The marker whose first occurrence splits before from after. By default any but relax, stretch and
         trigger codes, such as 5 or S12."""
@@ -49,8 +48,6 @@ class SpasticityReport(myograph.Sink):
         "misjudged": Port(Events, optional=True),
         "stretches": Port(Events, optional=True),
     }
-    aligned = False
-    examples = [{"path": "report.html"}]
 
     def setup(
         self,
@@ -87,7 +84,7 @@ class SpasticityReport(myograph.Sink):
         }
 
     def open(self) -> None:
-        self._file = self.context.create(self.params.path)
+        super().open()
         self._record = Record(self._signal, self._windows, self.params.marker)
         self._record.lasts = self._lasts
         paths = {name: getattr(self.params, f"{name}_table") for name in ("measure", "episode", "stretch")}
@@ -107,7 +104,7 @@ class SpasticityReport(myograph.Sink):
         else:
             self._record.stretches += [event for event in item if "reflex_angle" in event.values]
 
-    def close(self) -> None:
+    def compose(self) -> Page:
         from myograph_plugins.spasticity.report_findings import findings_of
         from myograph_plugins.spasticity.report_page import compose
         from myograph_plugins.spasticity.report_tables import tables_of
@@ -115,14 +112,13 @@ class SpasticityReport(myograph.Sink):
         try:
             if self.params.marker and self._record.markers.split is None:
                 self.context.warn(self._record.markers.absence())
-            self._file.truncate(0)  # a restarted node gets its file back with a page in it
             findings = findings_of(self._record)
             for name, (header, rows) in tables_of(findings, self._notes).items():
                 if name in self._tables:
                     self._tables[name].truncate(0)
                     write_table(self._tables[name], header, rows)
-            self._file.write(compose(findings, self._notes))
+            return compose(findings, self._notes)
         finally:
             self._record.close()
-            for file in (self._file, *self._tables.values()):
+            for file in self._tables.values():
                 file.close()

@@ -37,11 +37,11 @@ _REASONS = {
 }
 
 
-def compose(findings: Findings, notes: Sequence[str]) -> bytes:
+def compose(findings: Findings, notes: Sequence[str]) -> Page:
     page = Page("Spasticity report", ["this method has not been validated on patients", *notes])
     if not len(findings.outline.low):
         page.text("No signal arrived, so there is nothing to report. Check the recording or the device.")
-        return page.to_bytes()
+        return page
     _summary(page, findings)
     if findings.states.labels:
         _time_in_states(page, findings)
@@ -50,7 +50,7 @@ def compose(findings: Findings, notes: Sequence[str]) -> bytes:
     add_episodes(page, findings)
     _channels(page, findings)
     _unknown(page, findings)
-    return page.to_bytes()
+    return page
 
 
 def _length(seconds: float) -> str:

@@ -56,6 +56,7 @@ def compose(tables: Sequence[Path]) -> bytes:
         page.heading(channel)
         page.figure(_figure(names, measures), f"{channel}: each measure by visit, with its 95% interval.")
         page.table(["Measure", *names], ([title, *map(_cell, visits)] for title, visits in measures.items()))
+    page.about({"Input": list(map(str, tables))})
     return page.to_bytes()
 
 

@@ -8,7 +8,7 @@ import myograph
 from myograph import Chunk, Event, EventBatch, Events, ParamError, Port, Signal
 from myograph_plugins.spectra.bands import _EDGE, _RELATIVE, _frequencies_of
 from myograph_plugins.toolkit.outline import Decimator
-from myograph_plugins.toolkit.report import Page
+from myograph_plugins.toolkit.report import Page, Report
 
 _MAX_CHANNELS, _MAX_BINS, _MAX_FEATURES = 16, 8192, 32
 _COLUMNS = 1024
@@ -16,7 +16,7 @@ _DRAWN, _LISTED = 2000, 60  # events
 _SHORTEST = 5.0  # seconds that are worth a figure
 
 
-class SpectrumReport(myograph.Sink):
+class SpectrumReport(Report):
     """Write an HTML page with each channel's spectrogram and band powers over time, and the events among them.
 
     It takes a `spectrum`, the `bands` that `band_power` makes of it, and optionally `events`, as from `threshold`,
@@ -25,9 +25,7 @@ class SpectrumReport(myograph.Sink):
     It shows up to 16 channels.
     """
 
-    class Params(myograph.Params):
-        path: myograph.OutputPath
-        """The HTML file to write."""
+    class Params(Report.Params):
         high: myograph.Rate = 45
         """The highest frequency of the spectrogram, in Hz."""
 
@@ -37,8 +35,6 @@ class SpectrumReport(myograph.Sink):
         "events": Port(Events, optional=True),
         "labels": Port(Events, optional=True),
     }
-    aligned = False
-    examples = [{"path": "report.html"}]
 
     def setup(
         self, spectrum: Signal, bands: Signal, events: Events | None = None, labels: Events | None = None
@@ -61,7 +57,7 @@ class SpectrumReport(myograph.Sink):
         self._notes = [note for each in (spectrum, bands, events, labels) if each for note in each.caveats]
 
     def open(self) -> None:
-        self._file = self.context.create(self.params.path)
+        super().open()
         self._spectra, self._powers = Decimator(self._spectrum, _COLUMNS), Decimator(self._bands, _COLUMNS)
         self._sums, self._counts = np.zeros(self._bands.shape), np.zeros(self._bands.shape)
         self._kept: dict[str, list[Event]] = {"events": [], "labels": []}
@@ -79,17 +75,15 @@ class SpectrumReport(myograph.Sink):
             self._sums += item.data.sum(axis=0, where=finite)
             self._counts += finite.sum(axis=0)
 
-    def close(self) -> None:
-        with self._file:
-            page = Page("Spectra and band powers", self._notes)
-            if self._counts.any():
-                self._add_means(page)
-                self._add_figures(page)
-                self._add_events(page)
-            else:
-                page.warning("There is no signal to show: the input was empty, very short, or all NaN.")
-            self._file.truncate(0)  # a restarted node gets its file back with a page in it
-            self._file.write(page.to_bytes())
+    def compose(self) -> Page:
+        page = Page("Spectra and band powers", self._notes)
+        if self._counts.any():
+            self._add_means(page)
+            self._add_figures(page)
+            self._add_events(page)
+        else:
+            page.warning("There is no signal to show: the input was empty, very short, or all NaN.")
+        return page
 
     def _add_means(self, page: Page) -> None:
         names = self._bands.axes[0].labels

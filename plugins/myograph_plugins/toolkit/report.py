@@ -1,81 +1,131 @@
-"""A self-contained HTML page. Everything that is put on it is escaped, so users' text stays text."""
+"""Reports: a page, and the sink that writes one with the facts of its run."""
 
 from __future__ import annotations
 
-import base64
-from collections.abc import Iterable, Sequence
-from html import escape
-from importlib.resources import files
-from typing import TYPE_CHECKING
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
+
+from pydantic import AfterValidator
 
 import myograph
+from myograph_plugins.toolkit.page import Page
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-__all__ = ["Page"]
-
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+__all__ = ["Figures", "Page", "Report"]
 
 
-class Page:
-    """Add parts from top to bottom, then take `to_bytes`. ``notes``, such as a stream's ``caveats``, stand
-    at the top and in every figure.
+class Report(myograph.Sink):
+    """A sink that writes a page when the run ends. Gather in ``write``, and make the page in `compose`.
+
+    The page gets the run's input, graph, settings, changes and warnings. With ``methods`` it ends in a paragraph made
+    from the nodes before it: each that has a class method ``in_words(step)`` adds what that returns.
     """
 
-    def __init__(self, title: str, notes: Iterable[str] = ()) -> None:
-        self._title = title
-        self._notes = [f"{note[:1].upper()}{note[1:]}." for note in dict.fromkeys(notes)]
-        self._parts = [f"<h1>{escape(title)}</h1>"]
-        if self._notes:
-            self.warning(" ".join(self._notes))
+    class Params(myograph.Params):
+        path: myograph.OutputPath
+        """The HTML file to write."""
 
-    def heading(self, text: str, level: int = 2) -> None:
-        self._parts.append(f"<h{level}>{escape(text)}</h{level}>")
+    aligned = False
+    examples = [{"path": "report.html"}]
 
-    def text(self, text: str) -> None:
-        self._parts.append(f"<p>{escape(text)}</p>")
+    methods = False
 
-    def bullets(self, items: Iterable[str]) -> None:
-        self._parts.append(f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>")
+    def compose(self) -> Page:
+        raise NotImplementedError(f"{type(self).__name__} needs a compose method")
 
-    def warning(self, text: str) -> None:
-        self._parts.append(f'<p class="warning">{escape(text)}</p>')
+    def open(self) -> None:
+        self._file = self.context.create(self.params.path)
 
-    def table(self, header: Sequence[object], rows: Iterable[Sequence[object]], caption: str = "") -> None:
-        """The first cell of each row names it. Format numbers beforehand."""
-        head = "".join(f'<th scope="col">{escape(str(cell))}</th>' for cell in header)
-        body = "".join(
-            f'<tr><th scope="row">{escape(str(first))}</th>{"".join(f"<td>{escape(str(c))}</td>" for c in rest)}</tr>'
-            for first, *rest in rows
+    def close(self) -> None:
+        with self._file as file:
+            page = self.compose()
+            page.about(_facts(self.context))
+            if self.methods:
+                page.heading("Methods")
+                page.text("To paste into a paper or thesis. Fill in what stands in brackets.")
+                page.text(_methods(self.context, self.inputs))
+            file.truncate(0)  # a restarted node gets its file back with a page in it
+            file.write(page.to_bytes())
+        for name, path in getattr(self.params, "figures", {}).items():
+            if name in page._figures:
+                from myograph_plugins.toolkit.figures import render
+
+                with self.context.create(path) as file:
+                    file.write(render(page._figures[name], path.suffix[1:].lower(), dpi=300))
+
+
+def _printable(paths: dict[str, Path]) -> dict[str, Path]:
+    for path in paths.values():
+        if path.suffix.lower() not in (".pdf", ".png", ".svg"):
+            raise ValueError(f"has '{path}'; the name of a figure ends in .pdf, .png or .svg")
+    return paths
+
+
+Figures: TypeAlias = Annotated[dict[str, myograph.OutputPath], AfterValidator(_printable)]
+"""The type of a `Report`'s parameter ``figures``: a file for each named figure that is to be saved for print."""
+
+
+def _facts(context: myograph.Context) -> dict[str, str | list[str]]:
+    history, nodes, known = context.history(), context.graph()["nodes"], context.plugins.names("nodes")
+    sources, settings = [], []
+    for name, node in nodes.items():
+        # What a program gave as a class may hold anything, and where a sink writes changes no result.
+        if node["type"] in known and not issubclass(
+            context.plugins.get("nodes", node["type"]), myograph.Sink
+        ):
+            own = {k: v for k, v in node.items() if k not in ("type", "input") and v not in (None, [], {})}
+            if own.get("from"):
+                own.pop("simulate", None)
+            words = ", ".join(f"{key} {_shown(value)}" for key, value in own.items())
+            settings.append(f"{name} ({node['type']})" + f": {words}" * bool(own))
+            sources += [name] * ("input" not in node)
+    return {
+        "Input": history["reads"] or f"no file; see {' and '.join(sources) or 'the program that made this'}",
+        "Graph": history["name"] or "built by a program",
+        "Settings": settings,
+        "Live changes": [
+            f"{node} from {time:g} s: {_shown(dict(values))}" for node, time, values in context.changes()
+        ],
+        "Warnings": sorted(history["warnings"]),
+    }
+
+
+def _shown(value: Any) -> str:
+    return (
+        f"{value:g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False).replace('"', "")
+    )
+
+
+def _methods(context: myograph.Context, ports: Iterable[str]) -> str:
+    order = list(context.graph()["nodes"])
+    steps = sorted(
+        {s.name: s for port in ports for s in context.upstream(port)}.values(),
+        key=lambda s: order.index(s.name),
+    )
+    signals = [
+        out
+        for step in steps
+        if not step.inputs
+        for out in step.outputs.values()
+        if isinstance(out, myograph.Signal)
+    ]
+    sentences = [
+        f"Signals were simulated at {signal.rate:g} Hz."
+        if signal.simulated
+        else "EMG was recorded with [electrode type, size, spacing and placement; skin preparation] and [amplifier, "
+        f"gain, bandwidth and resolution], and sampled at {signal.rate:g} Hz."
+        for signal in signals[:1]
+    ]
+    known = context.plugins.names("nodes")
+    for step in steps:
+        words = (
+            getattr(context.plugins.get("nodes", step.type), "in_words", None) if step.type in known else None
         )
-        below = f"<caption>{escape(caption)}</caption>" if caption else ""
-        self._parts.append(
-            f"<div><table>{below}<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
-        )
-
-    def figure(self, figure: Figure, caption: str, kind: str = "svg") -> None:
-        """Embed a figure from `figures.drawing`, as ``svg``, or as ``png`` if it is dense."""
-        from myograph_plugins.toolkit.figures import render
-
-        if self._notes:
-            figure.supxlabel(" ".join(self._notes), x=0.995, ha="right", fontsize=7.5, color="#666666")
-        image = base64.b64encode(render(figure, kind)).decode()
-        source = f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{image}"
-        self._parts.append(
-            f'<figure><img src="{source}" alt="{escape(caption)}" width="{figure.get_figwidth() * 96:.0f}">'
-            f"<figcaption>{escape(caption)}</figcaption></figure>"
-        )
-
-    def to_bytes(self) -> bytes:
-        style = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
-        lines = [
-            '<!doctype html><html lang="en"><head><meta charset="utf-8">',
-            '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-            f"<title>{escape(self._title)}</title><style>{style}</style></head><body><main>",
-            *self._parts,
-            f"<footer>Made with Myograph {myograph.__version__}, a research tool and not a medical device.</footer>",
-            "</main></body></html>",
+        sentences += [words(step)] if words else []
+    return " ".join(
+        [
+            *filter(None, dict.fromkeys(sentences)),
+            f"The analysis was done in Myograph {myograph.__version__}.",
         ]
-        return "\n".join(lines).encode("utf-8", "replace")
+    )

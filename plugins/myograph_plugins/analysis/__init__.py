@@ -1,0 +1,13 @@
+"""The everyday analyses: envelopes by cycle, fatigue, and muscle synergies."""
+
+import myograph
+
+
+@myograph.hookimpl
+def myograph_nodes() -> dict[str, str]:
+    return {
+        "analysis_report": f"{__name__}.report:AnalysisReport",
+        "cycle_marks": f"{__name__}.marks:CycleMarks",
+        "cycle_measures": f"{__name__}.measures:CycleMeasures",
+        "cycle_table": f"{__name__}.table:CycleTable",
+    }
