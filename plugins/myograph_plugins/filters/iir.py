@@ -71,8 +71,8 @@ class _Iir(myograph.Transform):
         self.open()  # the old state means nothing to other sections; settling anew gives no step
 
     def reset(self) -> None:
-        for each in filter(None, (self._filter, self._both_ways)):
-            each.reset()
+        if state := self._filter or self._both_ways:
+            state.reset()
 
     def process(self, chunk: Chunk) -> Chunk | list[Chunk]:
         if self._filter:

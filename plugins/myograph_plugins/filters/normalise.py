@@ -35,9 +35,9 @@ class Normalise(myograph.Whole):
     """Express an envelope or RMS in percent of its peak, of its mean, or of a maximal voluntary contraction (MVC).
 
     `trials` are raw recordings. Each is read like the graph's input and put through the same nodes, and a channel's
-    MVC is its highest mean over `window` in any of them. The output then streams. For the peak or the mean it comes when
-    the input ends, which may hold 2^26 values. With neither `to` nor `trials`, the input passes as it is. NaN and gaps
-    pass, and a channel that is zero throughout gives NaN.
+    MVC is its highest mean over `window` in any of them. The output then streams. For the peak or the mean it comes
+    when the input ends, which may hold 2^26 values. With neither `to` nor `trials`, the input passes as it is. NaN and
+    gaps pass, and a channel that is zero throughout gives NaN.
     """
 
     class Params(myograph.Params):

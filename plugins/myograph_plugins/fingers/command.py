@@ -67,12 +67,11 @@ def fingers(
         tell(f"warning: {problem}")
     kmax = recordings[0].graph.nodes["higuchi"].params["kmax"]
     write_table(cells := io.BytesIO(), ["path", "label", "time", *trials.channels], rows)
-    write_whole(
-        report,
-        compose(
-            trials, " or ".join(windows), kmax, [note for each in streams for note in each.caveats], problems
-        ),
-    )
+    notes = [note for each in streams for note in each.caveats]
+    page = compose(trials, " or ".join(windows), kmax, notes, problems)
+    paths = [str(each.path or each.place) for each in recordings]
+    page.about({"Input": paths, "Graph": "fingers", "Settings": settings or [], "Warnings": problems})
+    write_whole(report, page.to_bytes())
     write_whole(table, cells.getvalue())
     print(f"Wrote {table} and {report}")
 

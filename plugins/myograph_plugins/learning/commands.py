@@ -171,5 +171,7 @@ def evaluate(
     if report:
         from myograph_plugins.learning.report import evaluation_page
 
-        write_whole(report, evaluation_page(result, about).to_bytes())
+        page = evaluation_page(result, about)
+        page.about({"Input": manifest, "Graph": graph, "Settings": settings or [], "Warnings": result.notes})
+        write_whole(report, page.to_bytes())
         tell(f"Wrote {report}")

@@ -71,6 +71,9 @@ class Page:
         if name:
             self._figures[name] = figure
         image = base64.b64encode(render(figure, kind)).decode()
+        figure.set_layout_engine(
+            "none"
+        )  # it is laid out now, which is most of the time that a rendering takes
         source = f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{image}"
         self._parts.append(
             f'<figure><img src="{source}" alt="{escape(caption)}" width="{figure.get_figwidth() * 96:.0f}">'

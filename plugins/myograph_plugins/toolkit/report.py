@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
@@ -18,8 +18,8 @@ __all__ = ["Figures", "Page", "Report"]
 class Report(myograph.Sink):
     """A sink that writes a page when the run ends. Gather in ``write``, and make the page in `compose`.
 
-    The page gets the run's input, graph, settings, changes and warnings. With ``methods`` it ends in a paragraph made
-    from the nodes before it: each that has a class method ``in_words(step)`` adds what that returns.
+    The page gets the run's input, graph, settings, changes and warnings. If ``methods`` names ports, it ends in a
+    paragraph made from the nodes before these: each that has a class method ``in_words(step)`` adds what that returns.
     """
 
     class Params(myograph.Params):
@@ -29,7 +29,7 @@ class Report(myograph.Sink):
     aligned = False
     examples = [{"path": "report.html"}]
 
-    methods = False
+    methods: Sequence[str] = ()
 
     def compose(self) -> Page:
         raise NotImplementedError(f"{type(self).__name__} needs a compose method")
@@ -44,7 +44,7 @@ class Report(myograph.Sink):
             if self.methods:
                 page.heading("Methods")
                 page.text("To paste into a paper or thesis. Fill in what stands in brackets.")
-                page.text(_methods(self.context, self.inputs))
+                page.text(_methods(self.context, self.methods))
             file.truncate(0)  # a restarted node gets its file back with a page in it
             file.write(page.to_bytes())
         for name, path in getattr(self.params, "figures", {}).items():
