@@ -121,6 +121,20 @@ def activity_causes(folder):
     check_node("activity_causes", inputs={"measures": measures, "markers": markers})
 
 
+def cycles(node):
+    """Flat, so that no run of the report has a figure to draw."""
+    flat, marks = (
+        np.full((300, 1), np.nan if node == "analysis_report" else 1.0),
+        [myograph.Event(t, "a") for t in (1, 2)],
+    )
+    mean = myograph.apply(
+        "epochs", {"signal": np.ones(300), "events": marks}, rate=100, cycle=True, port="mean"
+    )
+    means = myograph.Result(mean.stream, mean.data.repeat(10, axis=0), np.arange(10))
+    more = {"envelope": flat, "muscles": marks, "activations": marks} if node == "analysis_report" else {}
+    check_node(node, inputs={"mean": means, "sd": means, **more}, rate=100)
+
+
 def key_presses(folder):
     assert typed("r x", **PLUGINS.get("nodes", "keyboard").examples[0]) == ["rest", "stretch"]
 
@@ -152,6 +166,8 @@ WITH_PREPARATION = {
     "fingers_report": lambda folder: check_node("fingers_report", inputs=np.linspace(1, 2.1, 60)),
     "burst_pattern": burst_trace,
     "activity_causes": activity_causes,
+    "analysis_report": lambda folder: cycles("analysis_report"),
+    "cycle_table": lambda folder: cycles("cycle_table"),
     "file": recording,
     "event_file": markers,
     "feed": host_fed,

@@ -18,6 +18,7 @@ from myograph_plugins.toolkit.channels import find_all, require_plain
 _BLOCK = Length("12.5ms")
 _STEADY = 8  # blocks to either side in the angle's running median, which takes out a sensor's glitches
 _BEFORE, _AFTER, _PAUSE, _LONGEST = 0.4, 0.3, 0.4, 60.0  # seconds
+_GOES_ON = 1.0  # seconds after a voluntary movement within which the next is voluntary too, as in walking
 _SLOWEST = 2.0  # degrees a second
 _PROGRESS = 0.5  # degrees by which a movement must go on within `_PAUSE`
 _FURTHEST = 250.0  # degrees; no joint moves further
@@ -41,7 +42,8 @@ class Stretches(myograph.Transform):
     """Find each movement of a joint, and each muscle's reflex to it.
 
     A movement covers `least` degrees at 2 degrees a second or more. It is `passive`, and so a stretch, if all muscles
-    were quiet for 0.4 s before it began; a voluntary one starts with EMG. There is an event for each muscle, with the
+    were quiet for 0.4 s before it began; a voluntary one starts with EMG, or follows another.
+    There is an event for each muscle, with the
     `direction` (rising or falling), the mean `speed` over the middle 80% of the way, and `start_angle` and `end_angle`.
 
     A reflex starts where the rectified EMG passes 3 times its level before, and stays over twice that for 35% of the
@@ -89,7 +91,7 @@ class Stretches(myograph.Transform):
         self._angles: deque[float] = deque()
         """Since the last movement, as far back as the slowest one reaches."""
         self._movement: _Movement | None = None
-        self._next, self._marked = 0, False
+        self._next, self._marked, self._voluntary = 0, False, -math.inf
 
     def process(self, chunk: Chunk, angle: Chunk) -> dict[str, Any] | None:
         if self.params.channel is None:
@@ -129,6 +131,7 @@ class Stretches(myograph.Transform):
             movement.last, movement.reached = now, angle
         elif now - movement.last > self._blocks(_PAUSE) or now - movement.first > self._blocks(_LONGEST):
             stretches += self._measure(movement)
+            self._voluntary = self._voluntary if movement.passive else movement.last
             self._movement, self._angles = None, deque(list(self._angles)[movement.last - self._next :])
         if now % self._blocks(_TICK) and not (movement and movement.last == now and not self._marked):
             return []
@@ -146,6 +149,7 @@ class Stretches(myograph.Transform):
         before = self._between(first - self._blocks(_BEFORE), first)
         level, noise = np.split(before[:, 1:], 2, axis=1)
         passive = len(before) > 1 and not (np.percentile(level, 60, axis=0) > _QUIET * noise[-1]).any()
+        passive = passive and first - self._voluntary > self._blocks(_GOES_ON)
         return _Movement(first, sign, passive, self._next - 1, angle)
 
     def _measure(self, movement: _Movement) -> Iterator[Event]:

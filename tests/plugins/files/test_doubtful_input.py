@@ -108,7 +108,7 @@ def test_graphs_warn_of_an_angle_and_of_bands_that_were_never_recorded(tmp_path,
         table(map(str, NOISE), map(str, NOISE), header="a (µV);knee (deg)")
     )
     myograph.load("spasticity", input=path, rate=1000, output=tmp_path).check()
-    assert "'knee' is in deg" in caplog.text
+    assert "no muscle: 'knee' (deg)" in caplog.text
     assert "'a'" not in caplog.text
     myograph.load("eeg_bands", input=path, rate=100, output=tmp_path).check()
     assert "not valid" not in caplog.text
