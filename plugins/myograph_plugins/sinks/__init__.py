@@ -8,4 +8,5 @@ def myograph_nodes() -> dict[str, str]:
         "csv": f"{__name__}.csv:Csv",
         "discard": f"{__name__}.discard:Discard",
         "jsonl": f"{__name__}.jsonl:JsonLines",
+        "plot": f"{__name__}.plot:Plot",
     }

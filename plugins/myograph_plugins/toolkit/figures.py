@@ -28,8 +28,10 @@ _STYLE: Any = {
     "legend.frameon": False,
     "text.parse_math": False,  # a channel may well have a $ in its name
     "svg.hashsalt": "myograph",  # the same figure gives the same file
+    "pdf.fonttype": 42,  # TrueType; journals refuse the default, Type 3
     "figure.constrained_layout.use": True,
 }
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _lock = threading.RLock()  # matplotlib's settings are global, and sinks close in threads of their own
 
 
@@ -47,9 +49,9 @@ def drawing(width: float, height: float) -> Iterator[Figure]:
 
 
 def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
-    """The figure as ``svg`` or ``png``."""
+    """The figure as ``svg``, ``png`` or ``pdf``. None holds a date, so the same figure gives the same bytes."""
     image = io.BytesIO()
     with _styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(image, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else None)
+        figure.savefig(image, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
     return image.getvalue()
