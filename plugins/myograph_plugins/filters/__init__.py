@@ -6,6 +6,7 @@ import myograph
 @myograph.hookimpl
 def myograph_nodes() -> dict[str, str]:
     return {
+        "arithmetic": f"{__name__}.arithmetic:Arithmetic",
         "average_reference": f"{__name__}.channels:AverageReference",
         "bandpass": f"{__name__}.iir:Bandpass",
         "bipolar": f"{__name__}.channels:Bipolar",
