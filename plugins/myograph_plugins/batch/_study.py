@@ -16,6 +16,7 @@ import myograph
 from myograph.commands import progress, quiet_nodes, tell
 from myograph_plugins.batch import _receipt, _tasks
 from myograph_plugins.batch._folder import claimed, folder_name, publish
+from myograph_plugins.batch._gather import Part, gather
 from myograph_plugins.batch._paths import require_within
 from myograph_plugins.batch._receipt import Origin, Origins, Receipt
 from myograph_plugins.batch.pool import Pool
@@ -25,6 +26,7 @@ from myograph_plugins.files.text.table import read_table
 from myograph_plugins.toolkit.writing import require_writable, write_table, write_whole
 
 _COLUMNS = ("line", "path", "label", "group", "folder", "status", "message", "warnings")
+_MAX_NAMED = 20
 
 
 @dataclass
@@ -32,11 +34,13 @@ class Row:
     line: int
     cell: str
     entry: Entry
+    cells: Mapping[str, str]
     vars: dict[str, Any] = field(default_factory=dict)
     name: str = ""
     status: str = "waiting"
     message: str = ""
     warnings: Sequence[str] = ()
+    outputs: Sequence[str] = ()
     origin: Origin | None = None
 
     def reject(self, status: str, message: object) -> None:
@@ -51,6 +55,7 @@ class Batch:
         self._pool, self._out, self.table = pool, out.absolute(), out / "results.csv"
         self._stand_in = self._out / "RESULT"
         self.kept = 0
+        self.gathered: list[Path] = []
         declared = pool.load(**given).vars
         for name, source in (("input", "the manifest's column path"), ("output", "--out")):
             if name not in declared:
@@ -64,7 +69,10 @@ class Batch:
         self.rows = _rows(manifest)
         entries = [row.entry for row in self.rows]
         usable = [name for name in declared if name not in ("input", "output")]
-        own = vars_of(manifest, entries, usable, lambda text: tell(f"warning: {text}"), given=given)
+        fate = "only copied into the gathered tables"
+        own = vars_of(
+            manifest, entries, usable, lambda text: tell(f"warning: {text}"), given=given, fate=fate
+        )
         for row, vars in zip(self.rows, own, strict=True):
             row.vars = {**given, **vars, "input": row.entry.path.absolute(), "output": str(self._stand_in)}
         _name(self.rows, manifest.parent)
@@ -94,6 +102,18 @@ class Batch:
                 for done, (number, outcome) in enumerate(outcomes, 1):
                     self._finish(waiting[number], outcome, staging)
                     show(done, len(waiting))
+            self._gather(staging, overwrite)
+
+    def _gather(self, staging: Path, overwrite: bool) -> None:
+        done = [row for row in self.rows if row.status == "done"]
+        parts = [Part(_about(row), self._out / row.name, row.outputs) for row in done]
+        self.gathered = gather(parts, self.table.parent, staging, overwrite, self._inputs)
+        absent = [
+            f"'{row.cell}' (line {row.line}, {row.status})" for row in self.rows if row.status != "done"
+        ]
+        if self.gathered and absent:
+            more = f" and {len(absent) - _MAX_NAMED} more" * (len(absent) > _MAX_NAMED)
+            tell(f"warning: the gathered tables leave out {', '.join(absent[:_MAX_NAMED])}{more}")
 
     def _require_sound(self, given: Mapping[str, Any]) -> None:
         graphs = [self._pool.load(**given, output=str(self._stand_in), input=name) for name in "ab"]
@@ -126,7 +146,7 @@ class Batch:
         elif lost := [name for name in receipt.outputs if not (folder / name).is_file()]:
             reason = f"its result has lost the file '{lost[0]}'"
         else:
-            row.status, row.warnings = "done", receipt.warnings
+            row.status, row.warnings, row.outputs = "done", receipt.warnings, receipt.outputs
             self.kept += 1
             return None
         return None if overwrite else row.reject("outdated", f"{reason}; pass --overwrite to redo it")
@@ -157,7 +177,7 @@ class Batch:
         receipt = Receipt(origin=row.origin, outputs=outcome["outputs"], warnings=list(row.warnings))
         write_whole(staging / outcome["folder"] / _receipt.NAME, receipt.model_dump_json(indent=1).encode())
         publish(staging / outcome["folder"], target)
-        row.status = "done"
+        row.status, row.outputs = "done", receipt.outputs
         return None
 
     def _write_table(self) -> None:
@@ -175,7 +195,7 @@ def _rows(manifest: Path) -> list[Row]:
     rows = []
     for line in read_table(manifest, ["path"]):
         place, cell = f"{manifest}:{line.line}", line.cells["path"]
-        rows.append(row := Row(line.line, cell, Entry(manifest.parent, None, None, {}, place)))
+        rows.append(row := Row(line.line, cell, Entry(manifest.parent, None, None, {}, place), line.cells))
         try:
             row.entry = entry_of(manifest, line)
         except myograph.InputError as error:
@@ -205,6 +225,16 @@ def _name(rows: Sequence[Row], base: Path) -> None:
             row.name = name
         elif row.status == "waiting":
             row.reject("failed", f"it repeats line {first[name].line}; delete one of them")
+
+
+def _about(row: Row) -> dict[str, str]:
+    """The row's cells as they lead a gathered table. Label and group are spelt as in the table of results."""
+    cells = {"manifest_recording" if name == "recording" else name: cell for name, cell in row.cells.items()}
+    named = {"label": row.entry.label, "group": row.entry.group}
+    first = {"recording": cells.pop("path")} | {
+        name: cell or "" for name, cell in named.items() if name in cells
+    }
+    return first | {name: cell for name, cell in cells.items() if name not in first}
 
 
 def _is_ours(table: Path) -> bool:

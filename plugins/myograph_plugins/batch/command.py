@@ -25,7 +25,12 @@ def batch(
         Path,
         typer.Argument(metavar="MANIFEST", help="A CSV with the column path, and perhaps vars such as rate."),
     ],
-    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Gets a folder for each row, and results.csv.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="FOLDER", help="Gets a folder for each row, results.csv and the gathered tables."
+        ),
+    ],
     workers: Annotated[
         int | None,
         typer.Option(
@@ -36,7 +41,11 @@ def batch(
     settings: SetOption = None,
     plugin: PluginOption = None,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Redo results whose recording, graph, vars or model changed.")
+        bool,
+        typer.Option(
+            "--overwrite",
+            help="Redo results whose recording, graph, vars or model changed, and replace edited all_*.csv.",
+        ),
     ] = False,
 ) -> None:
     """Run a graph on every recording of a study. Run it again to resume."""
@@ -57,5 +66,7 @@ def batch(
     if warned := sum(bool(row.warnings) for row in study.rows):
         parts.append(f"{warned} with warnings")
     print(f"{', '.join(parts)}. See {study.table}")
+    if study.gathered:
+        print(f"Gathered beside it: {', '.join(path.name for path in study.gathered)}")
     if counts:
         raise typer.Exit(1)

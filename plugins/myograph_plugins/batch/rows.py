@@ -19,16 +19,18 @@ def vars_of(
     *,
     given: Mapping[str, Any] | None = None,
     factors: Sequence[str] = (),
+    fate: str = "not used",
 ) -> list[dict[str, Any]]:
     """The vars that each row sets, ``input`` among them.
 
-    ``given`` are those of ``--set``, and ``factors`` are columns that the command reads itself.
+    ``given`` are those of ``--set``, and ``factors`` are columns that the command reads itself. ``fate`` says
+    what becomes of any other column.
     """
     names = {name.casefold(): name for name in declared}
     columns = {column for entry in entries for column in entry.vars}
     for column in sorted(columns - {*names, *factors}):
         hint = myograph.suggest(column, [*factors, *names])
-        warn(f"{manifest}: the column '{column}' is {'' if factors else 'no var, and is '}not used; {hint}")
+        warn(f"{manifest}: the column '{column}' is {'' if factors else 'no var, and is '}{fate}; {hint}")
     for name, value in (given or {}).items():
         if any(entry.vars.get(name.casefold(), str(value)) != str(value) for entry in entries):
             warn(f"{manifest}: its column '{name}' takes precedence over --set {name}")

@@ -132,7 +132,7 @@ def test_recording_that_always_kills_its_worker_is_listed_and_spoils_no_other(st
     rows = run(workers=2, expect=1)
     assert statuses(rows) == ["done", "failed", "done", "done"]
     assert "worker died" in rows[1]["message"]
-    assert len(list(Path("out").iterdir())) == 4
+    assert len(list(Path("out").iterdir())) == 6
 
 
 def test_bad_rows_are_listed_and_the_rest_is_done_without_dask(study, monkeypatch):
@@ -156,7 +156,7 @@ def test_bad_rows_are_listed_and_the_rest_is_done_without_dask(study, monkeypatc
     assert rows[1]["path"] == "'=gone.csv"
     assert "unlucky" in rows[2]["message"]
     assert rows[2]["warnings"] == rows[6]["warnings"] == "node 'gain': an odd start"
-    assert len(list(Path("out").iterdir())) == 2
+    assert len(list(Path("out").iterdir())) == 4
     assert run(expect=1) == rows
     with pytest.raises(myograph.InputError, match=r"(?s)\[cluster\].*--workers 1"):
         run(workers=None)
@@ -175,7 +175,7 @@ def test_resuming_a_moved_study_does_only_what_is_missing_and_clears_leftovers(
     monkeypatch.chdir(shutil.copytree(".", tmp_path_factory.mktemp("moved") / "study"))
     assert [row["folder"] for row in run()][1:] == [second["folder"], first["folder"]]
     assert Path("out", first["folder"], "table.csv").read_text() == "kept"
-    assert len(list(Path("out").iterdir())) == 4
+    assert len(list(Path("out").iterdir())) == 6
 
 
 @pytest.mark.parametrize(
