@@ -8,6 +8,7 @@ from collections import deque
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 import myograph
@@ -25,6 +26,8 @@ from myograph import (
     suggest,
 )
 
+__all__ = ["cut_cycles"]
+
 _CUT = "steps left out, cut by an end or a gap"
 _SPOILT = "steps left out for NaN"
 _LONG = "steps left out as too long"
@@ -33,6 +36,18 @@ _MAX_KINDS = 50
 _MISSED_STRIKE = 1.6  # times the usual cycle; one missed strike gives about 2
 _SAME_SAMPLE = 1e-6
 _MAX_VALUES = 2**26
+
+
+def cut_cycles(samples: ArrayLike, rate: float, starts: ArrayLike, points: int = 101) -> FloatArray:
+    """``(cycle, point, channel)`` from ``(time, channel)`` samples, as `epochs` cuts them between ``starts``, in seconds."""
+    events = [Event(time, "") for time in np.asarray(starts, float).ravel().tolist()]
+    longest = f"{max(np.diff(sorted(event.time for event in events)), default=0) + 1}s"
+    cut = myograph.apply(
+        Epochs, {"signal": samples, "events": events}, rate=rate, cycle=True, points=points, longest=longest
+    )
+    assert isinstance(cut.stream, Events)
+    shape = [len(axis.values) for axis in cut.stream.axes]
+    return np.array([event.values["pattern"] for event in cut.events]).reshape(-1, *shape)
 
 
 def _bare(label: str) -> str:

@@ -12,6 +12,8 @@ import myograph
 from myograph import Chunk, FloatArray, InputError, Length, ParamError, Signal
 from myograph_plugins.toolkit.channels import PerChannel, spread
 
+__all__ = ["mvc_values"]
+
 _MAX_BYTES = 100 * 2**20
 
 

@@ -9,6 +9,7 @@ from scipy import signal as scipy
 import myograph
 from myograph import Event
 from myograph_plugins.analysis.measures import cocontraction, cycle_measures
+from myograph_plugins.events.epochs import cut_cycles
 from myograph_plugins.toolkit.report import Page
 
 RATE = 1000
@@ -53,7 +54,10 @@ def test_walk_agrees_with_scipy_and_its_report_can_be_filed(data, tmp_path):
     envelope = scipy.sosfiltfilt(scipy.butter(2, 6, fs=RATE, output="sos"), abs(band), axis=0)
     points = np.linspace(strikes[:-1], strikes[1:], 101).T
     for name, column in zip(raw, envelope.T, strict=True):
-        cycles, found = np.interp(points, raw.index, column), tables["cycles"][tables["cycles"].channel == name]
+        cycles, found = (
+            np.interp(points, raw.index, column),
+            tables["cycles"][tables["cycles"].channel == name],
+        )
         np.testing.assert_allclose(found["mean"], cycles.mean(axis=0), rtol=1e-6)
         np.testing.assert_allclose(found["sd"], cycles.std(axis=0, ddof=1), rtol=1e-5)
     peaks = tables["cycles"].set_index("percent").groupby("channel")["mean"].idxmax()
@@ -71,7 +75,9 @@ def test_walk_agrees_with_scipy_and_its_report_can_be_filed(data, tmp_path):
 
 def test_each_cycle_has_its_size_timing_and_cocontraction(tmp_path):
     vars = {"input": bursts(tmp_path), "rate": RATE, "events": marks(tmp_path), "pairs": [[1, 2]]}
-    muscles, pairs, level = (e.to_pandas() for e in collect("measures", "measures.cocontraction", "level", **vars))
+    muscles, pairs, level = (
+        e.to_pandas() for e in collect("measures", "measures.cocontraction", "level", **vars)
+    )
     assert list(muscles.cycle) == np.repeat(range(1, 7), 2).tolist()
     means = muscles.groupby("channel").mean(numeric_only=True)
     rectified = np.array([10 * 0.3, 5 * 0.4]) * 2 / np.pi
@@ -85,6 +91,7 @@ def test_each_cycle_has_its_size_timing_and_cocontraction(tmp_path):
 def test_plain_measures_follow_their_definitions():
     assert cocontraction([1, 4, 0], [3, 2, 0]) == pytest.approx(100 * 2 * 3 / 10)
     assert cocontraction([1, 4, 0], [3, 2, 0], "rudolph") == pytest.approx((4 / 3 + 3) / 3)
+    assert cut_cycles(np.arange(9.0), 2, [0, 1, 3], 3).squeeze().tolist() == [[0, 1, 2], [2, 4, 6]]
     found = {key: value.item() for key, value in cycle_measures([1, 5, 2, 0], 2).items()}
     assert found == {"peak": 5, "peak_time": 0.5, "peak_percent": 25, "mean": 2, "integral": 4}
 
