@@ -39,7 +39,7 @@ _MAX_VALUES = 2**26
 
 
 def cut_cycles(samples: ArrayLike, rate: float, starts: ArrayLike, points: int = 101) -> FloatArray:
-    """``(cycle, point, channel)`` from ``(time, channel)`` samples, as `epochs` cuts them between ``starts``, in seconds."""
+    """``(cycle, point, channel)`` from ``(time, channel)`` samples, cut at ``starts`` (s) as `epochs` does."""
     events = [Event(time, "") for time in np.asarray(starts, float).ravel().tolist()]
     longest = f"{max(np.diff(sorted(event.time for event in events)), default=0) + 1}s"
     cut = myograph.apply(
