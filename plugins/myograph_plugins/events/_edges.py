@@ -13,35 +13,69 @@ _DEPTH = 0.01  # a filter smears an edge, so power below this share of the activ
 
 
 @kernel
-def envelope(x: FloatArray, first: int, half: int, method: int, limit: float, out: FloatArray) -> None:
-    """The mean of the method's statistic within ``half`` samples of each one from ``first``; NaN at NaN."""
-    mask, width = len(x) - 1, 2 * half + 1
-    values = np.empty(len(out) + width)
-    total, count = 0.0, 0
-    for n in range(len(out) + width - 1):
-        at = first - half + n
-        here = x[np.uint64(at & mask)]
-        if method == LIKELIHOOD:
-            value = here * here
-        elif method == SD:
-            value = abs(here)
-        elif method == TEAGER:
-            value = here * here - x[(at - 1) & mask] * x[(at + 1) & mask]
-        else:
-            value = (here * here + x[(at - 1) & mask] ** 2 > limit) + 0 * here
-        values[n] = value
-        if np.isfinite(value):
-            total, count = total + value, count + 1
-        if n >= width - 1:
-            old = np.uint64(n - width + 1)
-            out[old] = total / max(count, 1) if np.isfinite(x[np.uint64((at - half) & mask)]) else np.nan
-            if np.isfinite(values[old]):
-                total, count = total - values[old], count - 1
+def unroll(x: FloatArray, first: int, size: int) -> FloatArray:
+    """A stretch of a ring whose length is a power of two."""
+    out = np.empty(size)
+    for n in range(size):
+        out[n] = x[np.uint64((first + n) & (len(x) - 1))]
+    return out
 
 
 @kernel
-def likeliest_step(x: FloatArray, quiet: int, active: int, otherwise: float) -> float:
-    """Where the variance most likely steps up on the way from ``quiet`` to ``active``, in either direction."""
+def statistic(x: FloatArray, method: int, limit: float) -> FloatArray:
+    """What the method averages, for each sample but the first and the last."""
+    before, here, after = x[:-2], x[1:-1], x[2:]
+    if method == LIKELIHOOD:
+        return here * here
+    if method == SD:
+        return np.abs(here)
+    if method == TEAGER:
+        return here * here - before * after
+    return 0 * here + (here * here + before * before > limit)
+
+
+@kernel
+def envelope(x: FloatArray, first: int, half: int, method: int, limit: float, out: FloatArray) -> None:
+    """The mean of the statistic within ``half`` samples of each one from ``first``; NaN where that is lost."""
+    samples = unroll(x, first - half - 1, len(out) + 2 * half + 2)
+    values = statistic(samples, method, limit)
+    entering, centre = values[2 * half :], samples[half + 1 :]
+    total, scale = values[: 2 * half].sum(), 1 / (2 * half + 1)
+    for n in range(len(out)):
+        out[n] = (total + entering[n]) * scale
+        total += entering[n] - values[n]
+    if np.isfinite(total):
+        return
+    total, count = 0.0, 0
+    for n in range(-2 * half, len(out)):
+        if np.isfinite(values[n + 2 * half]):
+            total, count = total + values[n + 2 * half], count + 1
+        if n >= 0:
+            out[n] = total / max(count, 1) if np.isfinite(centre[n]) else np.nan
+            if np.isfinite(values[n]):
+                total, count = total - values[n], count - 1
+
+
+@kernel
+def is_heartbeat(x: FloatArray, onset: int, offset: int, rate: float) -> bool:
+    """Whether a stretch is brief, has most of its energy within 60 ms, and lies below about 50 Hz."""
+    if offset - onset > 0.25 * rate:
+        return False
+    samples, lag, beat = unroll(x, onset, offset - onset), max(1, round(0.004 * rate)), round(0.06 * rate)
+    energy = (samples * samples).sum()
+    inside = most = 0.0
+    for n in range(len(samples)):
+        inside += samples[n] ** 2 - (samples[n - beat] ** 2 if n >= beat else 0.0)
+        most = max(most, inside)
+    return bool(most > 0.6 * energy and (samples[lag:] * samples[:-lag]).sum() > 0.25 * energy)
+
+
+@kernel
+def likeliest_step(x: FloatArray, quiet: int, active: int, most: float, otherwise: float) -> float:
+    """Where the variance most likely steps up on the way from ``quiet`` to ``active``, in either direction.
+
+    Rest has at ``most`` that variance, or a later and larger step would be taken for the edge.
+    """
     mask, way, size = len(x) - 1, 1 if active > quiet else -1, abs(active - quiet)
     sums = np.zeros(size + 1)
     for n in range(size):
@@ -54,7 +88,7 @@ def likeliest_step(x: FloatArray, quiet: int, active: int, otherwise: float) -> 
     for n in range(2, size - 1):
         before, after = sums[n] / n, (sums[size] - sums[n]) / (size - n)
         if after > before:
-            rest = max(before, _DEPTH * after)
+            rest = max(min(before, most), _DEPTH * after)
             cost = n * (np.log(rest) + before / rest) + (size - n) * (np.log(after) + 1)
             if cost < best:
                 best, found = cost, float(quiet + way * n)
@@ -86,10 +120,10 @@ def scan(
         else:
             credit = max(credit - 1, 0.0)
         if np.isnan(onset) and credit >= proof:
-            cut = 1.0 if began - sound < window else 0.0
+            cut = 1.0 if began - sound < window and at - sound <= reach else 0.0
             onset = max(sound if cut else began, at - reach)
             if margin and not cut:
-                onset = likeliest_step(x, int(max(onset - margin, sound, ended)), int(at), onset)
+                onset = likeliest_step(x, int(max(onset - margin, sound, ended)), int(at), lower, onset)
         if not np.isnan(began) and (lost or at - last > gap):
             if not np.isnan(onset):
                 ended, broken = last + 1, lost and at - last <= window
@@ -97,7 +131,7 @@ def scan(
                     ended = at
                 elif margin:
                     inside = max(onset, strong - proof, last - reach)
-                    ended = likeliest_step(x, int(min(ended + margin, at)), int(inside), ended)
+                    ended = likeliest_step(x, int(min(ended + margin, at)), int(inside), lower, ended)
                 rows[count, 0], rows[count, 1], rows[count, 2] = onset, ended, max(cut, broken)
                 count += 1
             onset, began, credit = np.nan, np.nan, 0.0

@@ -4,7 +4,7 @@ import numpy as np
 
 from myograph import FloatArray
 from myograph_plugins.events._baseline import MEAN, PEAK, POWER, SQUARE, follow_peak, follow_rest
-from myograph_plugins.events._edges import DOUBLE, LIKELIHOOD, envelope, scan
+from myograph_plugins.events._edges import DOUBLE, LIKELIHOOD, envelope, is_heartbeat, scan
 from myograph_plugins.toolkit.kernels import kernel
 
 _LOWER, _UPPER = 0.3, 0.5  # shares of the way from rest to the recent peak, in decibels
@@ -29,6 +29,7 @@ def step(
     blocks: FloatArray,
     first: int,
     size: int,
+    rate: float,
     method: int,
     k: float,
     lengths: tuple[int, int, int, int, int, int],
@@ -49,11 +50,9 @@ def step(
         lower, upper = thresholds(method, k, levels[c])
         envelope(ring[c], first, lengths[0] // 2, method, k * k * levels[c, POWER], curve)
         for n in range(scan(ring[c], curve, first, lower, upper, lengths, state[c], rows)):
-            found[count, 0], found[count, 1], found[count, 2], found[count, 3] = (
-                rows[n, 0],
-                c,
-                rows[n, 1],
-                rows[n, 2],
-            )
+            onset, offset, cut = rows[n]
+            if method == LIKELIHOOD and not cut and is_heartbeat(ring[c], int(onset), int(offset), rate):
+                continue
+            found[count, 0], found[count, 1], found[count, 2], found[count, 3] = onset, c, offset, cut
             count += 1
     return found[:count]

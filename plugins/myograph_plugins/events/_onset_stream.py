@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from myograph import FloatArray
+from myograph_plugins.toolkit.kernels import as_rows
 
 METHODS = ("likelihood", "sd", "teager", "double")
 
@@ -56,7 +57,7 @@ class Baseline:
     """Each channel's rest and recent peak. It outlasts a gap."""
 
     def __init__(self, channels: int, method: str, rms: FloatArray | None) -> None:
-        self.levels = np.tile([np.nan, np.nan, np.nan, 0.0], (channels, 1))
+        self.levels = np.tile([np.nan, np.nan, np.nan, 0.0, 0.0], (channels, 1))
         self.stated = np.full((channels, 3), np.nan)
         self._sums = np.zeros((channels, 4))
         if rms is not None:  # the moments of white Gaussian noise
@@ -76,7 +77,8 @@ class Detector:
     def __init__(self, plan: Plan, baseline: Baseline, span: tuple[int, int] | None) -> None:
         from myograph_plugins.events import _baseline, _edges, _onset_step
 
-        self._measure, self._step, self._onset = _baseline.measure, _onset_step.step, _edges.ONSET
+        self._store, self._measure = _baseline.store, _baseline.measure
+        self._step, self._onset = _onset_step.step, _edges.ONSET
         self._plan, self._baseline, self._span = plan, baseline, span or (0, 0)
         channels, refined = len(baseline.levels), plan.method == "likelihood"
         unknown = np.isnan(baseline.levels[:, 0]) & np.isnan(baseline.stated[:, 0])
@@ -88,7 +90,7 @@ class Detector:
         proof, reach = min(plan.shortest, math.ceil(_PROOF * plan.rate)), round(_REACH * plan.rate)
         margin = round(_MARGIN * plan.rate) * refined
         self._lengths = plan.window, proof, plan.gap, plan.longest, margin, reach
-        self._received = self._position = 0
+        self._received = self._measured = self._position = 0
 
     @property
     def settled(self) -> float:
@@ -102,38 +104,49 @@ class Detector:
 
     def push(self, samples: FloatArray) -> list[list[float]]:
         """Rows of onset, channel, offset and open, for the activations that are now over."""
-        rows, block = [], self._plan.block
+        rows, block, samples = [], self._plan.block, as_rows(samples)
         while len(samples):
-            at = self._received % self._ring.shape[1]
-            size = min(len(samples), block - self._received % block, self._ring.shape[1] - at)
-            self._ring[:, at : at + size], samples = samples[:size].T, samples[size:]
-            self._received += size
-            if not self._received % block:
-                self._close_block(block)
-                while self._received >= max(self._position + self._plan.lead, self._learning):
+            due = max(self._position + self._plan.lead, math.ceil(self._learning / block) * block)
+            part, samples = samples[: due - self._received], samples[due - self._received :]
+            self._store(part, self._ring, self._received)
+            self._received += len(part)
+            if self._received == due:
+                self._take_stock()
+                while self._position + self._plan.lead <= due:
                     rows += self._advance(_BLOCKS * block)
         return rows
 
     def finish(self) -> list[list[float]]:
         rows, end, size = [], self._received, _BLOCKS * self._plan.block
         self._ring[:, np.arange(end, end + self._plan.window + 3) % self._ring.shape[1]] = np.nan
+        self._take_stock()
         while self._position <= end:
             rows += self._advance(min(size, end + 1 - self._position))
         return rows
 
-    def _close_block(self, size: int) -> None:
-        teager, moments = self._plan.method == "teager", np.empty((1, len(self._ring), 3))
-        first, last = max(self._received - size, self._span[0]), min(self._received, self._span[1])
-        if first < last:
-            self._measure(self._ring, first, last, teager, moments[0])
-            self._baseline.add(moments[0], last - first)
-        self._measure(self._ring, self._received - size, self._received, teager, moments[0])
-        self._blocks = np.concatenate([self._blocks, moments])
+    def _take_stock(self) -> None:
+        """Measure the samples that have come since the last time."""
+        teager, block = self._plan.method == "teager", self._plan.block
+        first, last = max(self._measured, self._span[0]), min(self._received, self._span[1])
+        for start in range(first, last, block):  # block by block, so that NaN spoils only its own
+            size = min(block, last - start)
+            self._baseline.add(self._measure(self._ring, start, size, 1, teager)[0], size)
+        fresh = self._measure(
+            self._ring, self._measured, block, (self._received - self._measured) // block, teager
+        )
+        self._blocks, self._measured = np.concatenate([self._blocks, fresh]), self._received
 
     def _advance(self, size: int) -> list[list[float]]:
         plan, baseline = self._plan, self._baseline
         self._blocks = self._blocks[-(_PAST + max(0, self._received - self._position) // plan.block) :]
-        settings = METHODS.index(plan.method), plan.k, self._lengths, baseline.stated, baseline.levels
+        settings = (
+            float(plan.rate),
+            METHODS.index(plan.method),
+            plan.k,
+            self._lengths,
+            baseline.stated,
+            baseline.levels,
+        )
         rows = self._step(self._ring, self._blocks, self._position, size, *settings, self._state)
         self._position += size
         return [row for row in rows.tolist() if row[2] - row[0] >= plan.shortest]

@@ -27,7 +27,8 @@ class Onsets(myograph.Transform):
     found in the quietest tenth of the seconds around, follows drift, and is kept through a hold or a gap.
 
     `likelihood` sets two thresholds between rest and the recent peak, and moves each edge to the likeliest step
-    in variance (after Staude and Wolf). `sd` compares the rectified signal's envelope with its mean plus `k` SD
+    in variance (after Staude and Wolf); it leaves out a burst as brief and as low in frequency as a heartbeat.
+    `sd` compares the rectified signal's envelope with its mean plus `k` SD
     at rest, and `teager` does so for the Teager-Kaiser energy. `double` asks that 40% of the pairs of samples in
     the window have squares that sum to over `k` squared times the variance of rest (after Bonato et al.).
     """
@@ -164,7 +165,7 @@ class FoundOnsets(NamedTuple):
 def find_onsets(samples: ArrayLike, rate: float, **params: Any) -> FoundOnsets:
     """What node `onsets` finds, with its ``params``, in filtered samples: ``(time,)`` or ``(time, channel)``."""
     data = as_samples(samples)
-    if data.ndim > 2 or data.ndim == 2 and data.shape[1] > max(len(data), 1024):
+    if data.ndim > 2 or (data.ndim == 2 and data.shape[1] > max(len(data), 1024)):
         raise InputError(f"samples must be a (time, channel) array, not one of shape {data.shape}")
     data = as_rows(data)
     signal = Signal(rate, [str(n + 1) for n in range(data.shape[1])])
