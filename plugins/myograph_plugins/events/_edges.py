@@ -9,7 +9,7 @@ LIKELIHOOD, SD, TEAGER, DOUBLE = range(4)
 # A channel's state. All but CREDIT are positions, and ONSET is NaN until an activation is certain.
 ONSET, BEGAN, LAST, STRONG, CREDIT, SOUND, ENDED, CUT = range(8)
 
-_DEPTH = 0.01  # a filter smears an edge, so power below this share of the active side counts as rest
+_DEPTH = 0.015  # a filter smears an edge, so power below this share of the active side counts as rest
 
 
 @kernel
