@@ -28,7 +28,9 @@ def compare(
     reference: Annotated[
         str | None, typer.Option(metavar="CONDITION", help="The baseline; by default the first listed.")
     ] = None,
-    mixes: Annotated[int, typer.Option(min=100, max=100_000, help="Random mixes in each test.")] = 2000,
+    mixes: Annotated[
+        int, typer.Option(min=100, max=100_000, help="Random mixes and permutations in each test.")
+    ] = 2000,
     seed: Annotated[int, typer.Option(min=0, max=10**9, help="Picks the mixes, and simulated takes.")] = 0,
     brace: Annotated[
         float | None,
@@ -39,14 +41,18 @@ def compare(
     settings: SetOption = None,
     plugin: PluginOption = None,
     overwrite: OverwriteOption = False,
+    envelopes: Annotated[
+        bool, typer.Option("--envelopes", help="Compare RMS envelopes in place of wavelet patterns.")
+    ] = False,
 ) -> None:
-    """Test whether muscles work differently in two conditions, from the wavelet patterns of steps."""
+    """Test whether and how muscles work differently in two conditions, from the patterns of steps."""
     from myograph.commands import quiet_nodes
     from myograph_plugins.batch.pool import Pool
     from myograph_plugins.comparison.design import design_of, listed_recordings, simulated_recordings
-    from myograph_plugins.comparison.report import compose, figure_files, findings
+    from myograph_plugins.comparison.findings import findings
+    from myograph_plugins.comparison.report import compose, figure_files
     from myograph_plugins.comparison.study import Study
-    from myograph_plugins.comparison.tables import TABLES, table
+    from myograph_plugins.comparison.tables import table, table_files
     from myograph_plugins.toolkit.writing import require_writable, write_whole
 
     pool = Pool(graph, plugin or (), workers, scheduler)
@@ -72,20 +78,23 @@ def compare(
     else:
         recordings = listed_recordings(Path(manifest), list(template.vars), warn)
     with quiet_nodes():
-        design, out = design_of(recordings, load, reference, manifest), out.expanduser()
+        design, out = design_of(recordings, load, reference, manifest, envelopes), out.expanduser()
     inputs = [Path(manifest), *(v for each in recordings for v in each.vars.values() if isinstance(v, Path))]
-    for name in ("report.html", *TABLES, *figure_files(design)):
+    for name in ("report.html", *table_files(design), *figure_files(design)):
         require_writable(out / name, overwrite, inputs)
 
     study = Study(design, mixes, seed, warn)
     with pool, progress("Comparing") as show, quiet_nodes():
         study.run(show, pool, given)
-    for name in TABLES:
+    for name in table_files(design):
         write_whole(out / name, table(study, name))
     with progress("Drawing") as show:
         total = len(figure_files(design))
         for done, (name, content) in enumerate(compose(study, warnings)):
             write_whole(out / name, content)
             show(done, total)
-    print(*(f"{note[:1].upper()}{note[1:]}." for note in design.notes), *findings(study), sep="\n")
+    for note in design.notes:
+        print(f"{note[:1].upper()}{note[1:]}.")
+    for verdict, changes in findings(study):
+        print(verdict, *changes, sep="\n  ")
     print(f"Wrote {out / 'report.html'}, with its tables and figures beside it")

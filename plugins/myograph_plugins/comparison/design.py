@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -45,6 +47,13 @@ class Design:
     orders: Sequence[list[int]]
     """For each recording, where it has each of those muscles."""
     notes: Sequence[str]
+    envelopes: bool = False
+    """Whether envelopes are compared; then ``layout`` has no wavelets."""
+
+    @cached_property
+    def compared(self) -> set[str]:
+        """The subjects who have both conditions on some day, and so get a result of their own."""
+        return _compared(self.recordings)
 
     @property
     def subjects(self) -> list[str]:
@@ -103,7 +112,11 @@ def _levels(entries: Sequence[Entry], factor: str) -> list[str]:
 
 
 def design_of(
-    recordings: Sequence[Recording], load: Callable[..., myograph.Graph], reference: str | None, name: str
+    recordings: Sequence[Recording],
+    load: Callable[..., myograph.Graph],
+    reference: str | None,
+    name: str,
+    envelopes: bool = False,
 ) -> Design:
     """Check every recording's graph. ``load`` takes vars, and ``name`` is the manifest's, for messages."""
     conditions = _conditions(recordings, reference, name)
@@ -131,7 +144,18 @@ def design_of(
         except myograph.InputError as error:
             raise myograph.InputError(f"{recording.place}: {error}") from error
     notes = list(dict.fromkeys(note for layout in layouts for note in layout.caveats))
-    return Design(recordings, graphs, conditions, layouts[0], orders, notes)
+    layout = layouts[0]
+    if envelopes:
+        units = [re.sub(r"^\((.*)\)$", r"\1", unit.removesuffix("^2")) for unit in layout.units]
+        layout = layout.replace(axes=layout.axes[:1], units=units)
+    return Design(recordings, graphs, conditions, layout, orders, notes, envelopes)
+
+
+def _compared(recordings: Sequence[Recording]) -> set[str]:
+    cells = {(each.subject, each.day, each.condition) for each in recordings}
+    return {
+        subject for (subject, _), conditions in Counter(cell[:2] for cell in cells).items() if conditions > 1
+    }
 
 
 def _conditions(recordings: Sequence[Recording], reference: str | None, name: str) -> tuple[str, str]:
@@ -147,11 +171,10 @@ def _conditions(recordings: Sequence[Recording], reference: str | None, name: st
             f"{name}: a comparison takes exactly two conditions, but it has {len(found)}: {listing}; {remedy}"
         )
     one, other = found
-    both = set.intersection(*({(r.subject, r.day) for r in recordings if r.condition == c} for c in found))
-    if not both:
+    if not _compared(recordings) and len({each.subject for each in recordings}) < 2:
         raise myograph.InputError(
             f"{name}: no subject has both '{one}' and '{other}' on one day, and steps are compared within a day. "
-            "To compare across days or people all the same, remove that column"
+            "To compare across days all the same, remove that column"
         )
     if reference is None or reference.casefold() == one.casefold():
         return one, other

@@ -1,4 +1,4 @@
-"""The figures of one subject. Importing this loads matplotlib.
+"""The figures of a study. Importing this loads matplotlib.
 
 Panels are placed by hand, in inches: a layout engine would take most of a study's time.
 """
@@ -19,7 +19,7 @@ from matplotlib.ticker import MaxNLocator
 import myograph
 from myograph import FloatArray
 from myograph_plugins.comparison.design import Design
-from myograph_plugins.comparison.study import PRINCIPALS, Diagram, Subject
+from myograph_plugins.comparison.results import PRINCIPALS, Across, Diagram, Subject
 from myograph_plugins.toolkit.figures import COLOURS, drawing
 
 _WIDTH, _GREY = 10.0, "#55606b"
@@ -46,6 +46,14 @@ def draw(kind: str, design: Design, subject: Subject, muscles: range) -> Figure:
         figure.set_layout_engine("none")
         figure.text(0.005, 1 - 0.2 / height, _short(f"Subject {subject.name}", 22), weight="bold")
         painter(figure, design, subject, muscles)
+    return figure
+
+
+def draw_across(design: Design, across: Across, muscles: range) -> Figure:
+    with drawing(_WIDTH, height := 1.0 + _ROW * len(muscles)) as figure:
+        figure.set_layout_engine("none")
+        figure.text(0.005, 1 - 0.2 / height, "Across subjects", weight="bold")
+        _means(figure, design, across.means, muscles)
     return figure
 
 
@@ -120,10 +128,11 @@ def _time(axis: myograph.Axis) -> tuple[FloatArray, str]:
 
 
 def _label_row(row: list[Axes], layout: myograph.Signal, at: int, last: bool) -> None:
-    centres = layout.axes[1].values
-    marked = range(len(centres))[1 % len(centres) :: math.ceil(len(centres) / 4)]
-    row[0].set_yticks(marked, [f"{centres[j]:.0f}" for j in marked])
-    row[0].set_ylabel(layout.axes[1].unit, fontsize=8)
+    if len(layout.axes) > 1:
+        centres = layout.axes[1].values
+        marked = range(len(centres))[1 % len(centres) :: math.ceil(len(centres) / 4)]
+        row[0].set_yticks(marked, [f"{centres[j]:.0f}" for j in marked])
+        row[0].set_ylabel(layout.axes[1].unit, fontsize=8)
     name = textwrap.fill(_short(layout.channels[at], 40), 15)
     place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "center"}
     row[0].annotate(name, (0, 0.5), (-54, 0), rotation=90, va="center", fontsize=9, weight="bold", **place)
@@ -143,17 +152,65 @@ def _scale(figure: Figure, image: Any, left: float, top: float, unit: str) -> No
 
 
 def _patterns(figure: Figure, design: Design, subject: Subject, muscles: range) -> None:
+    _means(figure, design, subject.means, muscles)
+
+
+def _means(figure: Figure, design: Design, means: FloatArray, muscles: range) -> None:
+    (_envelopes if design.envelopes else _intensities)(figure, design, means, muscles)
+
+
+def _curve(axes: Axes, layout: myograph.Signal, values: FloatArray, top: float) -> None:
+    """Signed values, in the colours of the images."""
+    time = _time(layout.axes[0])[0]
+    axes.fill_between(time, np.maximum(values, 0), color=_DIVERGING(0.75), lw=0)
+    axes.fill_between(time, np.minimum(values, 0), color=_DIVERGING(0.25), lw=0)
+    axes.axhline(0, color=_GREY, lw=0.6)
+    axes.set(ylim=(-top, top), yticks=[])
+    _over_time(axes, time)
+
+
+def _over_time(axes: Axes, time: FloatArray) -> None:
+    if time[0] < 0 < time[-1]:
+        axes.axvline(0, color=_GREY, lw=0.6, ls=":")
+    axes.set(xlim=(time[0], time[-1]), xticks=[])
+
+
+def _envelopes(figure: Figure, design: Design, means: FloatArray, muscles: range) -> None:
+    layout, (reference, other) = design.layout, (_short(name, 30) for name in design.conditions)
+    time = _time(layout.axes[0])[0]
+    styles: list[dict[str, Any]] = [{"color": colour, "lw": 1.2} for colour in ("black", COLOURS[3])]
+    for place, at in enumerate(muscles):
+        row = [_panel(figure, left, 0.5 + _ROW * place, 4.0, _IMAGE) for left in (1.15, 5.85)]
+        top = 1.05 * np.nan_to_num(means[at]).max() or 1
+        for mean, style in zip(means[at], styles, strict=True):
+            row[0].plot(time, mean, **style)
+        row[0].set_ylim(0, top)
+        row[0].set_ylabel(layout.units[at], fontsize=8)
+        row[0].yaxis.set_major_locator(MaxNLocator(3))
+        _over_time(row[0], time)
+        difference = np.nan_to_num(means[at, 1] - means[at, 0])
+        _curve(row[1], layout, difference, max(top / 2, 1.05 * np.abs(difference).max()))
+        row[1].yaxis.set_major_locator(MaxNLocator(4, symmetric=True))
+        if np.isnan(means[at]).any():
+            row[0].text(0.5, 0.5, "not tested", transform=row[0].transAxes, ha="center")
+        _label_row(row, layout, at, at == muscles[-1])
+        for axes, title in zip(row, ("envelopes", "difference"), strict=True) if not place else []:
+            _title(axes, title, 10)
+    _legend(figure, {f"{reference} ": styles[0], f" {other}": styles[1]})
+
+
+def _intensities(figure: Figure, design: Design, means: FloatArray, muscles: range) -> None:
     layout, (reference, other) = design.layout, (_short(name, 30) for name in design.conditions)
     for place, at in enumerate(muscles):
         top = 0.5 + _ROW * place
         row = [_panel(figure, left, top, 2.33, _IMAGE) for left in (1.0, 3.55, 6.72)]
-        first, second = np.nan_to_num(subject.means[at])
+        first, second = np.nan_to_num(means[at])
         highest = max(first.max(), second.max()) or 1
         _image(row[0], layout, first, highest, False)
         shared = _image(row[1], layout, second, highest, False)
         # On the scale of the means, so that chance differences look as small as they are.
         difference = _image(row[2], layout, second - first, highest, True)
-        if subject.summaries[at].days:
+        if not np.isnan(means[at]).any():
             _scale(figure, shared, 5.94, top, layout.units[at])
             _scale(figure, difference, 9.11, top, layout.units[at])
         else:
@@ -169,9 +226,15 @@ def _principals(figure: Figure, design: Design, subject: Subject, muscles: range
         first, second = subject.means[at]
         squared = np.sum((second - first) ** 2) or 1
         for axes in row:
-            _image(axes, design.layout, np.zeros_like(first), 1, True)
+            if design.envelopes:
+                _curve(axes, design.layout, np.zeros_like(first), 1)
+            else:
+                _image(axes, design.layout, np.zeros_like(first), 1, True)
         for number, (axes, pattern, share) in enumerate(zip(row, *subject.principals[at], strict=False), 1):
-            axes.images[0].set(data=pattern.T / pattern.max())
+            if design.envelopes:
+                _curve(axes, design.layout, pattern / pattern.max(), 1.05)
+            else:
+                axes.images[0].set(data=pattern.T / pattern.max())
             along = np.sum(pattern * (second - first)) ** 2 / squared
             _title(axes, f"{number}: {share:.0%} of variance, {along:.0%} of difference", 8.5)
         _label_row(row, design.layout, at, at == muscles[-1])

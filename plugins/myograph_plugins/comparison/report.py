@@ -7,13 +7,20 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 from unicodedata import normalize
 
 import numpy as np
 
+from myograph_plugins.comparison.change import spaced
 from myograph_plugins.comparison.design import Design
-from myograph_plugins.comparison.study import Study, Subject
+from myograph_plugins.comparison.findings import findings
+from myograph_plugins.comparison.results import Outcome, Subject
+from myograph_plugins.comparison.study import Study
 from myograph_plugins.toolkit.report import Page
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PER_FIGURE, _PER_TABLE = 8, 3  # muscles
 _SHOWN_WARNINGS = 12
@@ -28,85 +35,89 @@ _CAPTIONS = {
     "and blue are opposite signs. Above each is its share of the variance, and how much of the squared "
     "difference between the conditions lies along it.",
 }
+_ENVELOPE_CAPTIONS = _CAPTIONS | {
+    "patterns": "Mean envelopes of all days, and their difference: red is more with '{other}' "
+    "and blue is less.",
+    "principal": _CAPTIONS["principal"].replace(" Red and blue are opposite signs.", ""),
+}
+_ACROSS = (
+    "The subjects' mean shape, at their geometric mean level. In the difference, red is more with '{other}' and "
+    "blue is less."
+)
 
 
 def _sheets(design: Design, number: int) -> Iterator[tuple[str, range, str]]:
     """The kind, muscles and file name of each figure of a subject."""
-    muscles = range(len(design.layout.channels))
     name = design.subjects[number]
+    if name not in design.compared:
+        return
     plain = re.sub(r"[^a-z0-9]+", "-", normalize("NFKD", name).encode("ascii", "ignore").decode().lower())
     # The number keeps apart names that differ only in what a file name cannot hold.
     who = f"{number + 1}" if name == f"{number + 1}" else f"{number + 1}-{plain.strip('-')[:40]}".rstrip("-")
     days = {each.day for each in design.recordings if each.subject == name}
     for kind in (kind for kind in _CAPTIONS if kind != "distances" or len(days) > 1):
-        for part, start in enumerate(muscles[::_PER_FIGURE], 1):
-            suffix = f"_{part}" if len(muscles) > _PER_FIGURE else ""
-            yield kind, muscles[start : start + _PER_FIGURE], f"figures/subject-{who}_{kind}{suffix}"
+        for muscles, stem in _parts(design, f"subject-{who}_{kind}"):
+            yield kind, muscles, stem
+
+
+def _parts(design: Design, name: str) -> Iterator[tuple[range, str]]:
+    muscles = range(len(design.layout.channels))
+    for part, start in enumerate(muscles[::_PER_FIGURE], 1):
+        suffix = f"_{part}" if len(muscles) > _PER_FIGURE else ""
+        yield muscles[start : start + _PER_FIGURE], f"figures/{name}{suffix}"
 
 
 def figure_files(design: Design) -> list[str]:
-    stems = (stem for number in range(len(design.subjects)) for *_, stem in _sheets(design, number))
+    stems = [stem for number in range(len(design.subjects)) for *_, stem in _sheets(design, number)]
+    if len(design.subjects) > 1:
+        stems += [stem for _, stem in _parts(design, "across-subjects")]
     return [f"{stem}.{kind}" for stem in stems for kind in ("svg", "png")]
-
-
-def findings(study: Study) -> list[str]:
-    """One sentence for each subject."""
-    lines = []
-    for subject in study.subjects:
-        days = [day for day in subject.days if any(day.diagrams)]
-        if not days:
-            lines.append(f"Subject {subject.name}: no day could be tested.")
-            continue
-        muscles = study.design.layout.channels
-        tested = sum(summary.days > 0 for summary in subject.summaries)
-        if 0.5 ** len(days) * tested < 0.05:
-            found = [muscle for muscle, p in zip(muscles, subject.corrected, strict=True) if p < 0.05]
-            basis = f"b-score over {len(days)} days"
-        elif len(days) == 1:
-            found = [muscle for muscle, p in zip(muscles, days[0].corrected, strict=True) if p < 0.05]
-            basis = "mixing test on one day"
-        else:
-            counts = np.sum([day.corrected < 0.05 for day in days], axis=0)
-            found = [f"{m} on {n} of {len(days)} days" for m, n in zip(muscles, counts, strict=True) if n]
-            basis = "too few days for the b-score, so each day's mixing test"
-        verdict = f"the conditions differ in {', '.join(found)}" if found else "no difference was shown"
-        lines.append(f"Subject {subject.name}: {verdict} ({basis}, corrected p < 0.05).")
-    return lines
 
 
 def compose(study: Study, warnings: Sequence[str]) -> Iterator[tuple[str, bytes]]:
     """The name and content of each figure's files, and last of the page."""
-    from myograph_plugins.comparison.figures import draw
-    from myograph_plugins.toolkit.figures import render
+    from myograph_plugins.comparison.figures import draw, draw_across
 
     design = study.design
     reference, other = design.conditions
     page = Page(f"Comparison of '{other}' with '{reference}'", design.notes)
-    page.bullets(findings(study))
+    for verdict, changes in findings(study):
+        page.text(verdict)
+        if changes:
+            page.bullets(changes)
     for warning in warnings[:_SHOWN_WARNINGS]:
         page.warning(warning)
     if len(warnings) > _SHOWN_WARNINGS:
         page.warning(f"{len(warnings) - _SHOWN_WARNINGS} more warnings are at the end of this page.")
     page.text(
-        f"The distance is that between the two conditions' mean patterns, relative to the length of the mean of "
-        f"'{reference}'. To see what chance gives, each day's steps were mixed {study.mixes:,} times (seed "
-        f"{study.seed}): mean RD is the mean distance of the mixes, and 95% of them stay below the 95% level. "
-        "Corrected p-values allow for testing several muscles, by Holm's method. Where no difference is shown, "
-        "there may still be one."
+        f"The verdicts rest on permutation tests of the {'envelopes' if design.envelopes else 'wavelet patterns'}: "
+        f"over all arrangements where they are few, and otherwise over {study.mixes:,} random ones (seed "
+        f"{study.seed}). Corrected p-values allow for testing several muscles, by the maximum statistic. Where no "
+        "difference is shown, there may still be one."
     )
+    if across := study.across:
+        page.heading("Across subjects")
+        _verdicts(page, design, across.outcomes)
+        for muscles, stem in _parts(design, "across-subjects"):
+            yield from _shown(page, draw_across(design, across, muscles), _ACROSS.format(other=other), stem)
+            gc.collect()  # a figure refers to itself, and holds tens of megabytes of pixels
+    captions = _ENVELOPE_CAPTIONS if design.envelopes else _CAPTIONS
     for number, subject in enumerate(study.subjects):
-        page.heading(f"Subject {subject.name}")
         if not any(summary.days for summary in subject.summaries):
-            page.text("No day could be tested.")
             continue
+        page.heading(f"Subject {subject.name}")
+        _verdicts(page, design, subject.outcomes)
+        page.heading("The paper's mixing test", 3)
+        page.text(
+            "The distance is that between the two conditions' mean patterns, relative to the length of the mean of "
+            f"'{reference}'. Each day's steps were mixed half and half: mean RD is the mean distance of the mixes, "
+            "and 95% of them stay below the 95% level. The verdict does not rest on this test."
+        )
         _overview(page, design, subject)
         for kind, muscles, stem in _sheets(design, number):
-            figure = draw(kind, design, subject, muscles)
-            page.figure(figure, _CAPTIONS[kind].format(reference=reference, other=other), "png")
-            yield f"{stem}.svg", render(figure, "svg")
-            yield f"{stem}.png", render(figure, "png", dpi=300)
-            del figure
-            gc.collect()  # a figure refers to itself, and holds tens of megabytes of pixels
+            caption = captions[kind].format(reference=reference, other=other)
+            yield from _shown(page, draw(kind, design, subject, muscles), caption, stem)
+            gc.collect()
         if len(subject.days) > 1:
             _by_day(page, design, subject)
     _steps_used(page, study)
@@ -120,12 +131,52 @@ def compose(study: Study, warnings: Sequence[str]) -> Iterator[tuple[str, bytes]
     yield "report.html", page.to_bytes()
 
 
+def _shown(page: Page, figure: Figure, caption: str, stem: str) -> Iterator[tuple[str, bytes]]:
+    from myograph_plugins.toolkit.figures import render
+
+    page.figure(figure, caption, "png")
+    yield f"{stem}.svg", render(figure, "svg")
+    yield f"{stem}.png", render(figure, "png", dpi=300)
+
+
+def _verdicts(page: Page, design: Design, outcomes: Sequence[Outcome]) -> None:
+    header = ["Muscle", "Verdict", "p", "Corrected p", "Timing", "Amplitude"]
+    header += ["Frequency"] * (not design.envelopes)
+    rows = []
+    for muscle, outcome in zip(design.layout.channels, outcomes, strict=True):
+        test, change = outcome.test, outcome.change
+        cells = [
+            *(muscle, outcome.verdict, _p(test.p), _p(test.corrected)),
+            _size(change.shift, change.shift_se, spaced(change.time_unit)),
+            _size(change.amplitude_percent, change.amplitude_se, "%"),
+            _size(change.frequency_percent, change.frequency_se, "%"),
+        ]
+        rows.append(
+            [*cells[: len(header)], f"{change.largest_is}, {change.span}" if change.largest_is else "n/a"]
+        )
+    reference, other = design.conditions
+    page.table(
+        [*header, "Largest difference"],
+        rows,
+        f"'{other}' against '{reference}', ± one standard error: + is later, stronger or higher, and "
+        "\N{MINUS SIGN} is earlier, weaker or lower. Times count from heel strike.",
+    )
+
+
+def _size(value: float, error: float, unit: str) -> str:
+    if math.isnan(value):
+        return "n/a"
+    digits = int(unit == "%")
+    text = f"{value:+z.{digits}f} ± {error:.{digits}f}{unit}"
+    return text.replace("-", "\N{MINUS SIGN}").replace(" ", "\xa0")
+
+
 def _overview(page: Page, design: Design, subject: Subject) -> None:
     muscles = design.layout.channels
     if len(subject.days) == 1:
         day = subject.days[0]
         page.table(
-            ["Muscle", "Distance", "Mean RD", "95% level", "p", "Corrected p"],
+            ["Muscle", "Distance", "Mean RD", "95% level", "p", "Holm's p"],
             (
                 [muscle, *map(_number, (test.distance, test.mean_rd, test.level_95)), _p(test.p), _p(p)]
                 for muscle, test, p in zip(muscles, day.tests, day.corrected, strict=True)
@@ -133,7 +184,7 @@ def _overview(page: Page, design: Design, subject: Subject) -> None:
         )
         return
     page.table(
-        ["Muscle", "Days", "Mean distance", "SE", "sign 95%", "b-score", "p", "Corrected p"],
+        ["Muscle", "Days", "Mean distance", "SE", "sign 95%", "b-score", "p", "Holm's p"],
         (
             [muscle, s.days, _number(s.mean_distance), _number(s.se), s.sign_95, s.b_score, _p(s.p), _p(p)]
             for muscle, s, p in zip(muscles, subject.summaries, subject.corrected, strict=True)
@@ -163,7 +214,7 @@ def _by_day(page: Page, design: Design, subject: Subject) -> None:
         page.table(
             header,
             zip(*columns, strict=True),
-            "* Above the 95% level. † Significant after correction too. days.csv has every p-value.",
+            "* Above the 95% level. † Significant after Holm's correction too. days.csv has every p-value.",
         )
 
 

@@ -6,7 +6,6 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,9 @@ from numpy.typing import NDArray
 import myograph
 from myograph import FloatArray
 from myograph_plugins.batch.pool import Load, Pool
-from myograph_plugins.comparison.days import OverDays, holm, over_days
+from myograph_plugins.comparison.across import across_subjects
+from myograph_plugins.comparison.change import RESAMPLES, Change, change_of, envelope, resampling
+from myograph_plugins.comparison.days import over_days
 from myograph_plugins.comparison.design import Design
 from myograph_plugins.comparison.pattern_space import (
     MixingTest,
@@ -24,56 +25,38 @@ from myograph_plugins.comparison.pattern_space import (
     draw_mixes,
     mixing_test,
 )
+from myograph_plugins.comparison.permutation import judge, regroupings, summed_scores, unpaired_scores
+from myograph_plugins.comparison.results import PRINCIPALS, Across, Day, Diagram, Outcome, Subject
 
-PRINCIPALS = 3
 _FEWEST, _FEW = 5, 20  # steps in a condition: below these, no test and a warning
 _UNTESTED = MixingTest(math.nan, math.nan, math.nan, math.nan)
 
 
-@dataclass(frozen=True)
-class Diagram:
-    """Each step's relative distance and angle, ``(step, 2)``, and the same of the second group's mean."""
+class _Tally:
+    """What a subject's days add up to."""
 
-    steps: FloatArray
-    in_first: NDArray[np.bool_]
-    second_mean: FloatArray
+    def __init__(self, muscles: int, *shape: int) -> None:
+        self.resampled = np.zeros((muscles, 1 + RESAMPLES, 2, *shape))
+        self.principals = [RunningPrincipals(math.prod(shape)) for _ in range(muscles)]
+        self.scores: list[FloatArray] = []
+        self.means: list[FloatArray] = []
+        """Of every day, tested or not: ``(muscle, condition, ...)``, with NaN for what is missing."""
 
-
-@dataclass(frozen=True)
-class Day:
-    """The lists have an item for each muscle."""
-
-    name: str
-    counts: tuple[int, int]
-    origins: list[tuple[int, float]]
-    """For each step, the number of its recording and its time."""
-    tests: list[MixingTest]
-    diagrams: list[tuple[Diagram, Diagram] | None]
-    """As measured, and of one mix."""
-
-    @property
-    def corrected(self) -> FloatArray:
-        return holm([test.p for test in self.tests])
-
-
-@dataclass(frozen=True)
-class Subject:
-    name: str
-    days: list[Day]
-    summaries: list[OverDays]
-    means: FloatArray
-    """``(muscle, condition, point, wavelet)``: the mean of the tested days' means, or NaN."""
-    principals: list[tuple[FloatArray, FloatArray]]
-
-    @property
-    def corrected(self) -> FloatArray:
-        return holm([summary.p for summary in self.summaries])
+    def pooled(self) -> FloatArray:
+        """Levels drift from day to day, so a muscle's days with both conditions are preferred."""
+        days = np.array(self.means)
+        known = ~np.isnan(days)
+        both = known.all(axis=2, keepdims=True)
+        used = np.where(both.any(axis=0), both, known)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.sum(days, axis=0, where=used) / used.sum(axis=0))
 
 
 class Study:
     def __init__(self, design: Design, mixes: int, seed: int, warn: Callable[[str], None]) -> None:
         self.design, self.mixes, self.seed, self._warn = design, mixes, seed, warn
         self.subjects: list[Subject] = []
+        self.across: Across | None = None
         self.used: dict[int, tuple[int, Counter[str]]] = {}
         """By the number of a recording: how many steps it gave, and the counts of those left out."""
 
@@ -93,7 +76,12 @@ class Study:
             for warning, places in self._places.items():
                 everywhere = len(places) == len(self.design.recordings)
                 self._warn(f"{'every recording' if everywhere else _listed(places)}: {warning}")
-        if not any(summary.days for subject in self.subjects for summary in subject.summaries):
+        self.across = across_subjects(
+            self.subjects, self.design.layout.axes, self.mixes, self.seed, self._warn
+        )
+        if not self.across and not any(
+            summary.days for subject in self.subjects for summary in subject.summaries
+        ):
             raise myograph.InputError(
                 f"no day has {_FEWEST} usable steps in each condition, so nothing can be compared. "
                 "See what is found in one recording with: myograph run gait --set input=FILE"
@@ -131,9 +119,8 @@ class Study:
 
     def _subject(self, name: str) -> Subject:
         muscles, *shape = self.design.layout.shape
-        sums = np.zeros((muscles, 2, *shape))
-        running = [RunningPrincipals(math.prod(shape)) for _ in range(muscles)]
-        days = [self._day(name, day, sums, running) for day in self._day_names(name)]
+        tally = _Tally(muscles, *shape)
+        days = [self._day(name, day, tally) for day in self._day_names(name)]
         summaries = [
             over_days(*np.array([[test.distance, test.mean_rd, test.level_95] for test in tests]).T)
             for tests in zip(*(day.tests for day in days), strict=True)
@@ -141,11 +128,19 @@ class Study:
         tested = np.array([summary.days or math.nan for summary in summaries])
         principals = [
             (axes.reshape(len(axes), *shape), shares)
-            for axes, shares in (each.leading(PRINCIPALS) for each in running)
+            for axes, shares in (each.leading(PRINCIPALS) for each in tally.principals)
         ]
-        return Subject(name, days, summaries, sums / tested[:, None, None, None], principals)
+        outcomes = [Outcome()] * muscles
+        if tally.scores:
+            changes = (
+                change_of(sums, self.design.layout.axes) if summary.days else Change()
+                for sums, summary in zip(tally.resampled, summaries, strict=True)
+            )
+            outcomes = list(map(Outcome, judge(summed_scores(tally.scores, self.mixes, self.seed)), changes))
+        means = (tally.resampled[:, 0].T / tested).T
+        return Subject(name, days, summaries, means, principals, outcomes, tally.pooled())
 
-    def _day(self, subject: str, day: str, sums: FloatArray, running: Sequence[RunningPrincipals]) -> Day:
+    def _day(self, subject: str, day: str, tally: _Tally) -> Day:
         groups: list[list[FloatArray]] = [[], []]
         origins = []
         for group, condition in zip(groups, self.design.conditions, strict=True):
@@ -153,37 +148,72 @@ class Study:
                 for step in self._steps(number):
                     group.append(step.values["pattern"][:, self.design.orders[number]])
                     origins.append((number, step.time))
-        counts, muscles = (len(groups[0]), len(groups[1])), self.design.layout.channels
-        result = Day(day, counts, origins, [_UNTESTED] * len(muscles), [None] * len(muscles))
+        counts, muscles = (len(groups[0]), len(groups[1])), len(self.design.layout.channels)
+        result = Day(day, counts, origins, [_UNTESTED] * muscles, [None] * muscles, [Outcome()] * muscles)
         place = f"subject {subject}, day {day}"
+        if subject in self.design.compared or len(self.design.subjects) == 1:
+            self._check_counts(place, counts)
+        tally.means.append(np.full_like(tally.resampled[:, 0], np.nan))
+        usable = self._usable(place, groups, tally.means[-1])
+        if min(counts) >= _FEWEST:
+            self._test(result, usable, tally)
+        return result
+
+    def _check_counts(self, place: str, counts: tuple[int, int]) -> None:
         found = " and ".join(f"{n} of '{c}'" for n, c in zip(counts, self.design.conditions, strict=True))
         if min(counts) < _FEWEST:
+            scope = " of the subject's own test" * (len(self.design.subjects) > 1)
             self._warn(
-                f"{place} is left out: a test needs {_FEWEST} steps of each condition, and it has {found}"
+                f"{place} is left out{scope}: a test needs {_FEWEST} steps of each condition, and it has {found}"
             )
-            return result
-        if min(counts) < _FEW:
+        elif min(counts) < _FEW:
             self._warn(
-                f"{place} has few steps, {found}. Below {_FEW} of each, the test misses small effects, and takes "
-                "chance for an effect more often than it states; record more steps"
+                f"{place} has few steps, {found}. Below {_FEW} of each, small effects are missed, and the paper's "
+                "mixing test, though not the verdict, takes chance for an effect too often; record more steps"
             )
-        in_first = np.arange(sum(counts)) < counts[0]
-        strongest = max(np.nan_to_num(pattern, posinf=0).max() for pattern in groups[0])
-        in_mix = draw_mixes(*counts, 1, self.seed)[0]
-        for at, muscle in enumerate(muscles):
-            steps = np.array([pattern[:, at] for group in groups for pattern in group])
-            first, second = steps[: counts[0]], steps[counts[0] :]
-            if not np.isfinite(steps).all() or _flat(first, strongest) or _flat(second, strongest):
+
+    def _usable(self, place: str, groups: list[list[FloatArray]], means: FloatArray) -> dict[int, FloatArray]:
+        """The steps of each muscle that is sound in both conditions. Their means are put in ``means``."""
+        patterns, usable = [*groups[0], *groups[1]], {}
+        if not patterns:
+            return {}
+        strongest = max(np.nan_to_num(pattern, posinf=0).max() for pattern in groups[0] or groups[1])
+        for at, muscle in enumerate(self.design.layout.channels):
+            steps = np.array([pattern[:, at] for pattern in patterns])
+            sides = np.split(steps, [len(groups[0])])
+            if not np.isfinite(steps).all() or any(_flat(side, strongest) for side in sides if len(side)):
                 self._warn(
                     f"{place}: {muscle} is left out, as it is flat or not a number; check its electrode"
                 )
                 continue
-            result.tests[at] = mixing_test(first, second, self.mixes, self.seed)
-            result.diagrams[at] = _diagram(steps, in_first), _diagram(steps, in_mix)
-            sums[at] += first.mean(axis=0), second.mean(axis=0)
+            usable[at] = envelope(steps) if self.design.envelopes else steps
+            for condition, side in enumerate(np.split(usable[at], [len(groups[0])])):
+                if len(side):
+                    means[at, condition] = side.mean(axis=0)
+        return usable
+
+    def _test(self, day: Day, usable: Mapping[int, FloatArray], tally: _Tally) -> None:
+        in_first, in_mix = (
+            regroupings(*day.counts, self.mixes, self.seed),
+            draw_mixes(*day.counts, 1, self.seed)[0],
+        )
+        rng = np.random.default_rng([self.seed, len(tally.means)])
+        weights = [resampling(count, rng) for count in day.counts]
+        scores, changes = np.full((len(in_first), len(day.tests)), np.nan), [Change()] * len(day.tests)
+        for at, steps in usable.items():
+            first, second = sides = np.split(steps, [day.counts[0]])
+            day.tests[at] = mixing_test(first, second, self.mixes, self.seed)
+            day.diagrams[at] = _diagram(steps, in_first[0]), _diagram(steps, in_mix)
+            scores[:, at] = unpaired_scores(steps, in_first)
+            resampled = np.stack(
+                [np.tensordot(w, side, 1) for w, side in zip(weights, sides, strict=True)], axis=1
+            )
+            changes[at] = change_of(resampled, self.design.layout.axes)
+            tally.resampled[at] += resampled
             # Scaled, so that a day with better skin contact does not outweigh the others.
-            running[at].add(steps / np.linalg.norm(first.mean(axis=0)))
-        return result
+            tally.principals[at].add(steps / np.linalg.norm(first.mean(axis=0)))
+        day.outcomes[:] = map(Outcome, judge(scores), changes)
+        tally.scores.append(scores)
 
     def _steps(self, number: int) -> Sequence[myograph.Event]:
         recording = self.design.recordings[number]
@@ -216,7 +246,8 @@ def _task(load: Load, vars: dict[str, Any], steps: int | None) -> list[Any]:
 
 def _flat(steps: FloatArray, strongest: float) -> bool:
     """A constant signal leaves only rounding errors, or the same trace of its offset in every step."""
-    return bool(np.median(np.abs(np.diff(steps, axis=0)).max(axis=(1, 2))) <= 1e-16 * strongest)
+    varying = np.diff(steps, axis=0) if len(steps) > 1 else steps
+    return bool(np.median(np.abs(varying).max(axis=(1, 2))) <= 1e-16 * strongest)
 
 
 def _diagram(steps: FloatArray, in_first: NDArray[np.bool_]) -> Diagram:

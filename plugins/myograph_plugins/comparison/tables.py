@@ -5,23 +5,48 @@ from __future__ import annotations
 import io
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import astuple
+from dataclasses import astuple, fields
 from itertools import product
 
 import numpy as np
 
-from myograph_plugins.comparison.study import PRINCIPALS, Study
+from myograph_plugins.comparison.change import Change
+from myograph_plugins.comparison.design import Design
+from myograph_plugins.comparison.results import PRINCIPALS, Outcome
+from myograph_plugins.comparison.study import Study
 from myograph_plugins.toolkit.writing import write_table
 
 _Rows = Iterator[list[object]]
+_OUTCOME = [
+    "verdict",
+    "p_permutation",
+    "p_corrected",
+    "p_smallest",
+    *(f.name for f in fields(Change)),
+    "description",
+]
+
+
+def _outcome(outcome: Outcome) -> list[object]:
+    return [outcome.verdict, *astuple(outcome.test), *astuple(outcome.change), outcome.description]
 
 
 def _days(study: Study) -> _Rows:
     test_columns = ["distance", "mean_rd", "level_95", "p", "p_holm"]
-    yield ["subject", "day", "muscle", *test_columns, "reference", "steps_reference", "steps_other"]
+    yield [
+        "subject",
+        "day",
+        "muscle",
+        *test_columns,
+        "reference",
+        "steps_reference",
+        "steps_other",
+        *_OUTCOME,
+    ]
+    muscles = study.design.layout.channels
     for subject in study.subjects:
         for day in subject.days:
-            for muscle, test, p in zip(study.design.layout.channels, day.tests, day.corrected, strict=True):
+            for muscle, test, p, outcome in zip(muscles, day.tests, day.corrected, day.outcomes, strict=True):
                 yield [
                     subject.name,
                     day.name,
@@ -30,15 +55,28 @@ def _days(study: Study) -> _Rows:
                     p,
                     study.design.conditions[0],
                     *day.counts,
+                    *_outcome(outcome),
                 ]
 
 
 def _summary(study: Study) -> _Rows:
-    yield ["subject", "muscle", "days", "mean_distance", "se", "sign_95", "b_score", "p", "p_holm"]
+    yield ["subject", "muscle", "days", "mean_distance", "se", "sign_95", "b_score", "p", "p_holm", *_OUTCOME]
     muscles = study.design.layout.channels
     for subject in study.subjects:
-        for muscle, summary, p in zip(muscles, subject.summaries, subject.corrected, strict=True):
-            yield [subject.name, muscle, *astuple(summary), p]
+        for muscle, summary, p, outcome in zip(
+            muscles, subject.summaries, subject.corrected, subject.outcomes, strict=True
+        ):
+            yield [subject.name, muscle, *astuple(summary), p, *_outcome(outcome)]
+
+
+def _across(study: Study) -> _Rows:
+    yield ["muscle", "design", "reference", "subjects_reference", "subjects_other", *_OUTCOME]
+    if across := study.across:
+        kind = "paired" if across.paired else "unpaired"
+        for muscle, counts, outcome in zip(
+            study.design.layout.channels, across.counts, across.outcomes, strict=True
+        ):
+            yield [muscle, kind, study.design.conditions[0], *counts, *_outcome(outcome)]
 
 
 def _recordings(study: Study) -> _Rows:
@@ -69,7 +107,8 @@ def _patterns(study: Study) -> _Rows:
     ]
     for subject in study.subjects:
         for at, (muscle, unit) in enumerate(zip(layout.channels, layout.units, strict=True)):
-            (first, second), axes = subject.means[at], subject.principals[at][0]
+            first, second = (subject.means if subject.summaries[at].days else subject.pooled)[at]
+            axes = subject.principals[at][0]
             absent = [np.full_like(first, np.nan)] * (PRINCIPALS - len(axes))
             values = np.reshape([first, second, second - first, *axes, *absent], (-1, len(places))).T.tolist()
             yield from ([subject.name, muscle, *p, unit, *v] for p, v in zip(places, values, strict=True))
@@ -82,10 +121,18 @@ TABLES: dict[str, Callable[[Study], _Rows]] = {
     "steps.csv": _steps,
     "patterns.csv": _patterns,
 }
+_ACROSS = {"across_subjects.csv": _across}
+
+
+def table_files(design: Design) -> list[str]:
+    return [*TABLES, *(_ACROSS if len(design.subjects) > 1 else ())]
 
 
 def table(study: Study, name: str) -> bytes:
-    rows, notes = TABLES[name](study), ["; ".join(study.design.notes)] if study.design.notes else []
+    rows, notes = (
+        (TABLES | _ACROSS)[name](study),
+        ["; ".join(study.design.notes)] if study.design.notes else [],
+    )
     header = next(rows) + ["note"] * len(notes)
     cells = ([*(None if isinstance(v, float) and math.isnan(v) else v for v in row), *notes] for row in rows)
     write_table(file := io.BytesIO(), header, cells)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from myograph import Signal
+from myograph_plugins.features.quality import is_electrical
 from myograph_plugins.gait.strikes import Sensor
 
 # From the most direct sign of contact to the least.
@@ -21,7 +22,7 @@ _UNITS: dict[Sensor, tuple[str, ...]] = {
     "goniometer": ("deg", "degree", "degrees", "°", "rad"),
 }
 _MUSCLE = r"emg\d*|flexors?|extensors?"
-_OTHER = r"[fm]\d[xyz]|[fm][xyz]\d?|gyro\w*|moment"
+_OTHER = r"[fm]\d[xyz]|[fm][xyz]\d?|gyro\w*|(moment|torque|cop)\d*[xyz]?\d*"
 
 
 def sensor_of(signal: Signal, position: int) -> Sensor | None:
@@ -38,8 +39,10 @@ def likely_sensors(signal: Signal) -> list[tuple[int, Sensor]]:
     return sorted(found, key=lambda f: (order.index(f[1]), not _says(signal.channels[f[0]], r"\w*z\d?|knee")))
 
 
-def is_muscle(signal: Signal, position: int) -> bool:
-    return not sensor_of(signal, position) and not _says(signal.channels[position], _OTHER)
+def muscles_among(signal: Signal, positions: list[int]) -> list[int]:
+    """Those not named like a sensor, and in a unit of EMG. If none has such a unit, as with %MVC, names decide."""
+    named = [at for at in positions if not sensor_of(signal, at) and not _says(signal.channels[at], _OTHER)]
+    return [at for at in named if is_electrical(signal.units[at])] or named
 
 
 def _says(name: str, pattern: str) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 import myograph
 from myograph import Channels, Chunk, Event, EventBatch, Events, InputError, ParamError, Port, Signal
-from myograph_plugins.gait._sensors import is_muscle, likely_sensors, sensor_of
+from myograph_plugins.gait._sensors import likely_sensors, muscles_among, sensor_of
 from myograph_plugins.gait.strikes import REACH, Polarity, Sensor, heel_strikes
 from myograph_plugins.toolkit.channels import find_all, require_plain
 from myograph_plugins.wavelets.blocks import Blocks
@@ -46,7 +46,7 @@ class Steps(myograph.Transform):
         label: str | None = None
         """The label of the events to take; by default the first that reads like a heel strike."""
         muscles: Channels | None = None
-        """The channels for the port `muscles`; by default all that are not a sensor's."""
+        """The channels for the port `muscles`; by default all that are not a sensor's by name or unit."""
 
     inputs = {
         "signal": Port(Signal),
@@ -192,13 +192,14 @@ class Steps(myograph.Transform):
         if self.params.muscles:
             return list(find_all(signal, "muscles", self.params.muscles))
         others = [at for at in range(len(signal.channels)) if at != self._channel]
-        dropped = [signal.channels[at] for at in others if not is_muscle(signal, at)]
+        muscles = muscles_among(signal, others)
+        dropped = [signal.channels[at] for at in others if at not in muscles]
         if dropped and not signal.simulated:
             self.context.warn(
                 f"taken for sensors and not for muscles: {', '.join(dropped)}; "
                 "to choose, set muscles (in the gait graph, channels)"
             )
-        return [at for at in others if is_muscle(signal, at)]
+        return muscles
 
 
 def _bare(label: str) -> str:

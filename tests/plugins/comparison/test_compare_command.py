@@ -185,3 +185,62 @@ def test_warning_that_recordings_share_is_given_once_with_their_rows(folder):
     studied(listed, warnings := [])
     (shared,) = [warning for warning in warnings if "toe off" in warning]
     assert "study.csv:4, 5: node 'steps': no event" in shared
+
+
+def people(folder, cells, steps=6):
+    """A manifest of (subject, day, condition). With the brace, the burst is 60 ms later."""
+    lines = ["path,subject,day,condition,rate,events"]
+    for seed, (subject, day, condition) in enumerate(cells):
+        record(folder / f"{seed}.csv", seed, (0.16 if condition == "brace" else 0.1, 92), steps)
+        lines.append(f"{seed}.csv,{subject},{day},{condition},1000,{seed}.txt")
+    (folder / "people.csv").write_text("\n".join(lines))
+    return folder / "people.csv"
+
+
+def test_unpaired_study_of_envelopes_says_how_the_groups_differ(tmp_path, capsys):
+    path = people(tmp_path, [(n, 1, "brace" if n > 4 else "free") for n in range(10)])
+    compare(str(path), out := tmp_path / "out", envelopes=True)
+    said = capsys.readouterr()
+    assert "Across subjects, 5 against 5: the conditions differ in left (" in said.out
+    assert "warning" not in said.err
+    left, right = rows((out / "across_subjects.csv").read_bytes())
+    assert (left["design"], left["time_unit"], right["verdict"]) == ("unpaired", "ms", "no difference shown")
+    assert float(left["shift"]) == pytest.approx(60, abs=5)
+    assert "ms later" in left["description"]
+    assert left["description"] in said.out
+    assert left["description"] in (out / "report.html").read_text("utf-8")
+    assert "wavelet" not in rows((out / "patterns.csv").read_bytes())[0]
+
+
+def test_too_small_a_study_says_so_in_the_terminal_the_table_and_the_report(tmp_path, capsys):
+    cells = [(n, day, condition) for n in "ABC" for day, condition in enumerate(("free", "brace"))]
+    compare(str(people(tmp_path, [*cells, ("D", 1, "free")], steps=1)), out := tmp_path / "out")
+    said = capsys.readouterr()
+    assert "with steps in both conditions: D" in said.err
+    for text in (said.out, (out / "report.html").read_text("utf-8")):
+        assert "cannot show a difference, however large. Its smallest possible p is 0.25" in text
+        assert "no difference was shown" not in text
+    assert {row["verdict"] for row in rows((out / "across_subjects.csv").read_bytes())} == {"too few to tell"}
+
+
+def test_simulated_brace_is_described_as_the_simulator_makes_it():
+    study = studied(design.simulated_recordings(brace=1, seed=0)[:8], [])
+    found = {row["muscle"]: row for row in rows(table(study, "summary.csv")) if row["verdict"] == "differs"}
+    assert set(found) == {"RF", "VL", "VM", "GL"}
+    for muscle, column, size, words in (
+        ("VL", "shift", 40, "ms later"),
+        ("VM", "amplitude_percent", -25, "% weaker"),
+        ("RF", "amplitude_percent", 20, "% stronger"),
+    ):
+        assert float(found[muscle][column]) == pytest.approx(
+            size, rel=0.35
+        )  # people and days respond differently
+        assert words in found[muscle]["description"]
+    assert "higher in frequency" in found["GL"]["description"]
+
+
+def test_force_plates_are_not_among_the_muscles(data):
+    trial = {"input": data / "gait/walk_force_plates.c3d"}
+    recordings = [design.Recording("1", "1", condition, trial, "here") for condition in "ab"]
+    layout = design.design_of(recordings, lambda **own: myograph.load("gait", **own), None, "").layout
+    assert (len(layout.channels), set(layout.units)) == (16, {"V^2"})

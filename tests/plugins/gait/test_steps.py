@@ -92,6 +92,19 @@ def test_real_force_plate_gives_its_one_contact(data, plate):
     assert myograph.apply("steps", samples, rate=1000, names=names, port="muscles").channels == names[12:]
 
 
+@pytest.mark.parametrize(
+    ("units", "muscles"),
+    [(["uV", "", "Nmm", "N.m", "mm", "V"], ["a", "b"]), (["%MVC", "%MVC", "N", "N", "deg", "V"], ["a", "b"])],
+)
+def test_channels_in_units_that_emg_does_not_have_are_no_muscles(units, muscles):
+    names = ["a", "b", "c", "d", "e", "footswitch"]
+    found = myograph.apply(
+        "steps", np.zeros((50, 6)), rate=100, names=names, unit=units, port="muscles", channel=6
+    )
+    assert found.channels == muscles
+    assert any("not for muscles: c, d, e" in warning for warning in found.warnings)
+
+
 def test_muscles_with_names_like_sensors_stay_muscles():
     names = ["knee_extensor", "accessory", "Flexor", "AnkleAccX", "AnkleAccZ"]
     result = myograph.apply("steps", np.zeros((50, 5)), rate=100, names=names, port="muscles")
