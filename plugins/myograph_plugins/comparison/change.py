@@ -29,7 +29,7 @@ class Change:
     largest_from: float = math.nan
     largest_to: float = math.nan
     largest_is: str = ""
-    """Whether there is ``more`` or ``less`` activity where the envelopes differ most."""
+    """The activity where the conditions differ most: more, less, higher-frequency or lower-frequency."""
     time_unit: str = ""
 
     @property
@@ -48,7 +48,7 @@ class Change:
         clear = [
             f"{abs(value):.0f}{unit} {up if value > 0 else down}"
             for value, error, unit, down, up in sizes
-            if abs(value) > _CLEAR * error and abs(value) >= 1
+            if _clear(value, error)
         ]
         return (
             f"{', '.join(clear) or 'no clear change in overall timing or strength'}; the largest difference is "
@@ -83,23 +83,30 @@ def change_of(means: FloatArray, axes: Sequence[Axis]) -> Change:
     amplitude = np.linalg.norm(curves, axis=-1)
     frequency = np.full_like(amplitude, np.nan)
     if len(axes) > 1:
-        spectra = means.sum(axis=2)
-        frequency = spectra @ np.array(axes[1].values, float) / spectra.sum(axis=-1)
+        frequency = _mean_frequency(means.sum(axis=2), axes[1])
     curves, points = _smoothed(curves, cyclic), curves.shape[-1]
     lags = np.array([_lag(first, second, cyclic) for first, second in curves])
     if cyclic:
         lags = lags[0] + (lags - lags[0] + points / 2) % points - points / 2
-    difference = curves[0, 1] - curves[0, 0]
+    shift = _estimate(lags * (time[1] - time[0]))
+    strength, pitch = (_estimate(100 * (each[:, 1] / each[:, 0] - 1)) for each in (amplitude, frequency))
+    difference, kinds = curves[0, 1] - curves[0, 0], ("less", "more")
+    if _clear(*pitch) and not (_clear(*shift) or _clear(*strength)):
+        # The envelopes then differ by chance alone.
+        first, second = _smoothed(_mean_frequency(means[0, :, :points], axes[1]), cyclic)
+        difference, kinds = (second - first) * curves[0].sum(axis=0), ("lower-frequency", "higher-frequency")
     start, peak, stop = _largest(difference, cyclic)
-    return Change(
-        *_estimate(lags * (time[1] - time[0])),
-        *_estimate(100 * (amplitude[:, 1] / amplitude[:, 0] - 1)),
-        *_estimate(100 * (frequency[:, 1] / frequency[:, 0] - 1)),
-        float(time[start]),
-        float(time[stop]),
-        "more" if difference[peak] > 0 else "less",
-        unit,
-    )
+    kind = kinds[bool(difference[peak] > 0)]
+    return Change(*shift, *strength, *pitch, float(time[start]), float(time[stop]), kind, unit)
+
+
+def _clear(value: float, error: float) -> bool:
+    return abs(value) > _CLEAR * error and abs(value) >= 1
+
+
+def _mean_frequency(intensities: FloatArray, wavelets: Axis) -> FloatArray:
+    power = intensities.sum(axis=-1)
+    return np.asarray(intensities @ np.array(wavelets.values, float) / np.where(power > 0, power, 1))
 
 
 def _estimate(values: FloatArray) -> tuple[float, float]:

@@ -23,7 +23,7 @@ def findings(study: Study) -> Iterator[tuple[str, list[str]]]:
             units = "one day's steps" if days == 1 else f"the steps within each of {days} days"
             yield _finding(study, f"Subject {subject.name}", units, "more steps", subject.outcomes)
         elif not across or subject.name in study.design.compared:
-            yield f"Subject {subject.name}: no day could be tested.", []
+            yield f"Subject {subject.name}: no day could be tested, for lack of usable steps.", []
 
 
 def _finding(

@@ -15,7 +15,7 @@ import numpy as np
 from myograph_plugins.comparison.change import spaced
 from myograph_plugins.comparison.design import Design
 from myograph_plugins.comparison.findings import findings
-from myograph_plugins.comparison.results import Outcome, Subject
+from myograph_plugins.comparison.results import NOT_SHOWN, Outcome, Subject
 from myograph_plugins.comparison.study import Study
 from myograph_plugins.toolkit.report import Page
 
@@ -38,7 +38,6 @@ _CAPTIONS = {
 _ENVELOPE_CAPTIONS = _CAPTIONS | {
     "patterns": "Mean envelopes of all days, and their difference: red is more with '{other}' "
     "and blue is less.",
-    "principal": _CAPTIONS["principal"].replace(" Red and blue are opposite signs.", ""),
 }
 _ACROSS = (
     "The subjects' mean shape, at their geometric mean level. In the difference, red is more with '{other}' and "
@@ -107,7 +106,7 @@ def compose(study: Study, warnings: Sequence[str]) -> Iterator[tuple[str, bytes]
             continue
         page.heading(f"Subject {subject.name}")
         _verdicts(page, design, subject.outcomes)
-        page.heading("The paper's mixing test", 3)
+        page.heading("The paper's test and figures", 3)
         page.text(
             "The distance is that between the two conditions' mean patterns, relative to the length of the mean of "
             f"'{reference}'. Each day's steps were mixed half and half: mean RD is the mean distance of the mixes, "
@@ -151,9 +150,8 @@ def _verdicts(page: Page, design: Design, outcomes: Sequence[Outcome]) -> None:
             _size(change.amplitude_percent, change.amplitude_se, "%"),
             _size(change.frequency_percent, change.frequency_se, "%"),
         ]
-        rows.append(
-            [*cells[: len(header)], f"{change.largest_is}, {change.span}" if change.largest_is else "n/a"]
-        )
+        where = change.largest_is and outcome.verdict != NOT_SHOWN
+        rows.append([*cells[: len(header)], f"{change.largest_is}, {change.span}" if where else ""])
     reference, other = design.conditions
     page.table(
         [*header, "Largest difference"],

@@ -237,6 +237,8 @@ def test_simulated_brace_is_described_as_the_simulator_makes_it():
         )  # people and days respond differently
         assert words in found[muscle]["description"]
     assert "higher in frequency" in found["GL"]["description"]
+    assert found["GL"]["largest_is"] == "higher-frequency"
+    assert float(found["GL"]["largest_from"]) < 440 < float(found["GL"]["largest_to"])  # its burst, at 41%
 
 
 def test_force_plates_are_not_among_the_muscles(data):
