@@ -243,4 +243,4 @@ def _number(value: float) -> str:
 
 
 def _p(value: float) -> str:
-    return "n/a" if math.isnan(value) else "< 0.001" if value < 0.001 else f"{value:.3f}"
+    return "n/a" if math.isnan(value) else "<\xa00.001" if value < 0.001 else f"{value:.3f}"
