@@ -1,0 +1,1 @@
+"""Muscle synergies: a few fixed groups of muscles whose activations add up to the envelopes."""
