@@ -145,7 +145,26 @@ def clock_stamps(folder):
     check_node("synchronise", inputs={"signal": np.sin(np.arange(2000.0) ** 1.1), "clock": clock}, rate=500)
 
 
+def fatigue_report(folder):
+    # A flat signal, so that none of the runs has a figure of trends to draw.
+    ports = {
+        port: myograph.apply("fatigue", np.zeros(300), rate=1000, hold=[0, 1], port=port)
+        for port in ("points", "slopes")
+    }
+    check_node("fatigue_report", inputs={"signal": np.zeros(300), **ports}, rate=1000)
+
+
+def synergies_of(level):
+    return myograph.apply("synergies", level * np.random.default_rng(0).random((40, 3)), rate=100, starts=1)
+
+
 WITH_PREPARATION = {
+    "synergies": lambda folder: check_node(
+        "synergies", inputs=np.random.default_rng(0).random((300, 3)), rate=100
+    ),
+    "synergy_table": lambda folder: check_node("synergy_table", inputs=synergies_of(1)),
+    # Flat envelopes, so that none of the runs has a figure to draw.
+    "synergy_report": lambda folder: check_node("synergy_report", inputs=synergies_of(0)),
     "adc": played_board,
     # Live times never repeat, so check_node cannot compare two runs of these sources.
     "lsl": lambda folder: lsl_scenario("inlet"),
@@ -164,6 +183,7 @@ WITH_PREPARATION = {
     "gait_report": lambda folder: check_node("gait_report", inputs=step_patterns()),
     # Few samples on one channel, because each of some twenty runs draws a page.
     "fingers_report": lambda folder: check_node("fingers_report", inputs=np.linspace(1, 2.1, 60)),
+    "fatigue_report": fatigue_report,
     "burst_pattern": burst_trace,
     "activity_causes": activity_causes,
     "analysis_report": lambda folder: cycles("analysis_report"),

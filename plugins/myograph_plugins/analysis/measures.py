@@ -26,6 +26,7 @@ _MEASURES = (
     "offset_percent",
     "unit",
 )
+_NO_ACTIVATION = Event(math.nan, "")
 _INDICES = ("cycle", "falconer_winter", "rudolph")
 
 
@@ -194,23 +195,22 @@ class CycleMeasures(myograph.Transform):
     def _events(self, cycle: Event, sums: _Sums, longest: dict[str | None, Event]) -> Iterator[list[Event]]:
         signal, number = self._signal, {"cycle": self._number or None}
         found = {name: each.tolist() for name, each in sums.measures(signal.rate, signal.start).items()}
-        muscles = []
-        for at, name in enumerate(signal.channels):
-            values: dict[str, Any] = {key: each[at] for key, each in found.items()}
-            start, length = (longest[name].time, longest[name].duration) if name in longest else (math.nan, 0)
-            times = {"peak": values["peak_time"], "onset": start, "offset": start + length}
-            values |= {f"{key}_percent": _percent(cycle, time) for key, time in times.items()}
-            values |= number | {"unit": signal.units[at]}
-            muscles.append(Event(cycle.time, cycle.label, cycle.duration, name, values))
-        yield muscles
+        own = [longest.get(name, _NO_ACTIVATION) for name in signal.channels]
+        times = [found["peak_time"], [each.time for each in own], [each.time + each.duration for each in own]]
+        found |= zip(("peak_percent", "onset_percent", "offset_percent"), _percent(cycle, times), strict=True)
+        found |= {"cycle": [self._number or None] * len(own), "unit": signal.units}
+        yield [
+            Event(cycle.time, cycle.label, cycle.duration, name, dict(zip(found, row, strict=True)))
+            for name, *row in zip(signal.channels, *found.values(), strict=True)
+        ]
         indices = zip(self._names, sums.indices(), strict=True)
         yield [
             Event(cycle.time, cycle.label, cycle.duration, name, {**number, **each}) for name, each in indices
         ]
 
 
-def _percent(cycle: Event, time: float) -> float:
+def _percent(cycle: Event, times: ArrayLike) -> Any:
     """As the cycle's pattern is scaled. Past its end, the next cycle is taken to be like it."""
-    turns, share = divmod(100 * (time - cycle.time) / (cycle.duration or math.nan), 100)
+    turns, share = divmod(100 * np.subtract(times, cycle.time) / (cycle.duration or math.nan), 100)
     knot, shown = cycle.values.get("phase", 50), cycle.values.get("phase_at", 50)
-    return round(100 * turns + float(np.interp(share, [0, knot, 100], [0, shown, 100])), 6)
+    return (100 * turns + np.interp(share, [0, knot, 100], [0, shown, 100])).round(6).tolist()

@@ -11,18 +11,14 @@ import numpy as np
 
 import myograph
 from myograph import Chunk, Event, EventBatch, Events, FloatArray, Port, Signal
+from myograph_plugins.analysis.faults import Faults
 from myograph_plugins.analysis.table import require_cycle
 from myograph_plugins.toolkit.channels import require_plain
 from myograph_plugins.toolkit.outline import Decimator
 from myograph_plugins.toolkit.report import Figures, Page, Report
 
-_MOST_DRAWN, _FEW_CYCLES, _FAULTY = 32, 10, 0.1
+_MOST_DRAWN, _FEW_CYCLES = 32, 10
 _NONE = "\N{EN DASH}"
-_FAULTS = {
-    "flat": "flat or missing",
-    "clipped": "clipped, so its peaks are too low",
-    "hum": "mostly mains hum; set mains to 50 or 60, unless it is set",
-}
 
 
 class AnalysisReport(Report):
@@ -66,8 +62,7 @@ class AnalysisReport(Report):
         self._outline = Decimator(self._signal, 1500)
         self._last: dict[str, FloatArray] = {}
         self._events: dict[str, dict[Any, list[Event]]] = defaultdict(lambda: defaultdict(list))
-        self._faults: Any = 0
-        self._judged = 0
+        self._faults = Faults(self._quality)
 
     def write(self, item: Chunk | EventBatch, name: str) -> None:
         if isinstance(item, EventBatch):
@@ -76,7 +71,7 @@ class AnalysisReport(Report):
         elif name == "envelope":
             self._outline.push(item)
         elif name == "quality":
-            self._faults, self._judged = self._faults + item.data.sum(axis=0), self._judged + len(item)
+            self._faults.add(item)
         elif len(item):
             self._last[name] = item.data[-1]
 
@@ -108,7 +103,7 @@ class AnalysisReport(Report):
             )
             + f" The first {len(drawn)} muscles are drawn." * (count > len(drawn))
         )
-        self._name_faults(page)
+        self._faults.name_on(page)
         if cycles and "sd" in self._last:
             if len(cycles) < _FEW_CYCLES:
                 page.warning(f"With fewer than {_FEW_CYCLES} cycles, a single one can shape a mean.")
@@ -143,13 +138,6 @@ class AnalysisReport(Report):
             name="envelopes",
         )
         return page
-
-    def _name_faults(self, page: Page) -> None:
-        if self._quality and self._judged:
-            for name, shares in zip(self._quality.channels, self._faults / self._judged, strict=True):
-                for fault, share in zip(self._quality.axes[0].labels, shares, strict=True):
-                    if share >= _FAULTY:
-                        page.warning(f"For {share:.0%} of the time, {name} is {_FAULTS.get(fault, fault)}.")
 
     def _add_muscles(self, page: Page, by_cycle: bool) -> None:
         rows = []

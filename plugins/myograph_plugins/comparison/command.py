@@ -90,7 +90,8 @@ def compare(
         write_whole(out / name, table(study, name))
     with progress("Drawing") as show:
         total = len(figure_files(design))
-        for done, (name, content) in enumerate(compose(study, warnings)):
+        files = compose(study, warnings, {"Input": manifest, "Graph": graph, "Settings": settings or []})
+        for done, (name, content) in enumerate(files):
             write_whole(out / name, content)
             show(done, total)
     for note in design.notes:

@@ -6,7 +6,7 @@ import gc
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 from unicodedata import normalize
 
@@ -73,7 +73,9 @@ def figure_files(design: Design) -> list[str]:
     return [f"{stem}.{kind}" for stem in stems for kind in ("svg", "png")]
 
 
-def compose(study: Study, warnings: Sequence[str]) -> Iterator[tuple[str, bytes]]:
+def compose(
+    study: Study, warnings: Sequence[str], facts: Mapping[str, str | list[str]]
+) -> Iterator[tuple[str, bytes]]:
     """The name and content of each figure's files, and last of the page."""
     from myograph_plugins.comparison.figures import draw, draw_across
 
@@ -120,13 +122,11 @@ def compose(study: Study, warnings: Sequence[str]) -> Iterator[tuple[str, bytes]
         if len(subject.days) > 1:
             _by_day(page, design, subject)
     _steps_used(page, study)
-    if len(warnings) > _SHOWN_WARNINGS:
-        page.heading("More warnings")
-        page.bullets(warnings[_SHOWN_WARNINGS:])
     page.text(
         "The method is that of von Tscharner, Göpfert, Wirz and Friederich, Analysis of Wavelet Transformed "
         "Electromyographic Signals that were Altered by Wearing a Knee Brace."
     )
+    page.about({**facts, "Warnings": list(warnings)})
     yield "report.html", page.to_bytes()
 
 

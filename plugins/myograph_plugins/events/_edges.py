@@ -10,6 +10,7 @@ LIKELIHOOD, SD, TEAGER, DOUBLE = range(4)
 ONSET, BEGAN, LAST, STRONG, CREDIT, SOUND, ENDED, CUT = range(8)
 
 _DEPTH = 0.015  # a filter smears an edge, so power below this share of the active side counts as rest
+_COARSE = 64  # places at which an edge is first tried
 
 
 @kernel
@@ -84,15 +85,17 @@ def likeliest_step(x: FloatArray, quiet: int, active: int, most: float, otherwis
             size = n
             break
         sums[n + 1] = sums[n] + value * value
-    best, found = np.inf, otherwise
-    for n in range(2, size - 1):
-        before, after = sums[n] / n, (sums[size] - sums[n]) / (size - n)
-        if after > before:
-            rest = max(min(before, most), _DEPTH * after)
-            cost = n * (np.log(rest) + before / rest) + (size - n) * (np.log(after) + 1)
-            if cost < best:
-                best, found = cost, float(quiet + way * n)
-    return found
+    best, found, low, high = np.inf, 0, 2, size - 1
+    for stride in (1 + size // _COARSE, 1):  # a coarse pass, and every sample around its best
+        for n in range(low, high, stride):
+            before, after = sums[n] / n, (sums[size] - sums[n]) / (size - n)
+            if after > before:
+                rest = max(min(before, most), _DEPTH * after)
+                cost = n * (np.log(rest) + before / rest) + (size - n) * (np.log(after) + 1)
+                if cost < best:
+                    best, found = cost, n
+        low, high = max(low, found - stride), min(high, found + stride)
+    return float(quiet + way * found) if found else otherwise
 
 
 @kernel
@@ -112,6 +115,8 @@ def scan(
     count = 0
     for n in range(len(curve)):
         at, value = float(first + n), curve[n]
+        if value <= lower and credit == 0 and np.isnan(began):
+            continue
         lost = np.isnan(value)
         if value > lower:
             began, last = at if np.isnan(began) else began, at

@@ -69,6 +69,27 @@ class Onsets(myograph.Transform):
         self.delay = self._plan.wait / signal.rate
         return Events(("open",), signal.channels, durations=True)
 
+    @classmethod
+    def in_words(cls, step: Any) -> str:
+        p, rate = step.params, step.inputs[0].rate
+        window, shortest, gap = (
+            f"{1000 * each.seconds(rate):g} ms" for each in (p.window, p.min_duration, p.min_gap)
+        )
+        rule = {
+            "likelihood": f"by two thresholds on the power in a {window} window, and each edge was moved to the "
+            "likeliest step in variance (after Staude and Wolf)",
+            "sd": f"where the rectified signal's mean in a {window} window exceeded that of rest by {p.k:g} SD",
+            "teager": f"where the Teager-Kaiser energy in a {window} window exceeded that of rest by {p.k:g} SD",
+            "double": f"by a double threshold in a {window} window (after Bonato et al.)",
+        }[p.method]
+        rest = "taken from the quietest tenth of the surrounding seconds"
+        if p.baseline or p.baseline_level is not None:
+            rest = "taken from {:g} to {:g} s".format(*p.baseline) if p.baseline else "given as a level"
+        return (
+            f"Activations were detected {rule}. Rest was {rest}. Pauses under {gap} were bridged, and activations "
+            f"under {shortest} left out."
+        )
+
     def open(self) -> None:
         channels = len(self._signal.channels)
         self._baseline = Baseline(channels, self.params.method, self._rms)

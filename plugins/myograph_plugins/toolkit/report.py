@@ -34,6 +34,10 @@ class Report(myograph.Sink):
     def compose(self) -> Page:
         raise NotImplementedError(f"{type(self).__name__} needs a compose method")
 
+    def steps(self) -> list[Any]:
+        """The nodes that the methods describe. Override it to leave out those that turned out to do nothing."""
+        return [step for port in self.methods for step in self.context.upstream(port)]
+
     def open(self) -> None:
         self._file = self.context.create(self.params.path)
 
@@ -41,10 +45,10 @@ class Report(myograph.Sink):
         with self._file as file:
             page = self.compose()
             page.about(_facts(self.context))
-            if self.methods:
+            if steps := self.steps():
                 page.heading("Methods")
                 page.text("To paste into a paper or thesis. Fill in what stands in brackets.")
-                page.text(_methods(self.context, self.methods))
+                page.text(_methods(self.context, steps))
             file.truncate(0)  # a restarted node gets its file back with a page in it
             file.write(page.to_bytes())
         for name, path in getattr(self.params, "figures", {}).items():
@@ -97,10 +101,10 @@ def _shown(value: Any) -> str:
     )
 
 
-def _methods(context: myograph.Context, ports: Iterable[str]) -> str:
+def _methods(context: myograph.Context, described: Iterable[Any]) -> str:
     order = list(context.graph()["nodes"])
     steps = sorted(
-        {s.name: s for port in ports for s in context.upstream(port)}.values(),
+        {s.name: s for s in described}.values(),
         key=lambda s: order.index(s.name),
     )
     signals = [

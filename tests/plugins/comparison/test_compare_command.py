@@ -169,7 +169,7 @@ def test_simulated_study_has_the_papers_size_finds_the_brace_and_says_that_it_is
     significant = {row["muscle"] for row in rows(table(study, "summary.csv")) if row["sign_95"] == "2"}
     assert significant == {"RF", "VL", "VM", "GL"}
     assert {rows(table(study, name))[-1]["note"] for name in TABLES} == {"the signals are simulated"}
-    assert b"The signals are simulated." in next(report.compose(study, []))[1]
+    assert b"The signals are simulated." in next(report.compose(study, [], {}))[1]
 
 
 def test_command_is_light_to_import():

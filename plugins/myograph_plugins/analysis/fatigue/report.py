@@ -13,17 +13,13 @@ from myograph import Chunk, Event, EventBatch, Events, Port, Signal
 from myograph_plugins.analysis.fatigue.node import POINT, SLOPE
 from myograph_plugins.analysis.fatigue.points import MEASURES
 from myograph_plugins.analysis.fatigue.trend import FEWEST
+from myograph_plugins.analysis.faults import Faults
 from myograph_plugins.toolkit.channels import require_plain
 from myograph_plugins.toolkit.outline import Decimator
 from myograph_plugins.toolkit.report import Figures, Page, Report
 
-_MOST_DRAWN, _FEW_POINTS, _FAULTY = 16, 15, 0.1
+_MOST_DRAWN, _FEW_POINTS = 16, 15
 _NAMES = dict(zip(MEASURES, ("MDF", "MNF", "RMS"), strict=True))
-_FAULTS = {
-    "flat": "flat or missing",
-    "clipped": "clipped, which lowers its RMS and distorts its spectrum",
-    "hum": "mostly mains hum, which holds its frequencies in place; set mains to 50 or 60, unless it is set",
-}
 
 
 class FatigueReport(Report):
@@ -43,7 +39,6 @@ class FatigueReport(Report):
         "slopes": Port(Events),
         "quality": Port(Signal, optional=True),
     }
-    methods = ("slopes",)
 
     def setup(self, signal: Signal, points: Events, slopes: Events, quality: Signal | None = None) -> None:
         require_plain(signal)
@@ -58,8 +53,7 @@ class FatigueReport(Report):
         self._outline = Decimator(self._signal, 1500)
         self._points: dict[Any, list[Event]] = defaultdict(list)
         self._slopes: dict[Any, dict[str, Event]] = defaultdict(dict)
-        self._faults: Any = 0
-        self._judged = 0
+        self._faults = Faults(self._quality)
 
     def write(self, item: Chunk | EventBatch, name: str) -> None:
         if isinstance(item, EventBatch):
@@ -71,7 +65,15 @@ class FatigueReport(Report):
         elif name == "signal":
             self._outline.push(item)
         else:
-            self._faults, self._judged = self._faults + item.data.sum(axis=0), self._judged + len(item)
+            self._faults.add(item)
+
+    def steps(self) -> list[Any]:
+        """A stated hold or a table takes the place of the onsets."""
+        *before, last = self.context.upstream("slopes")
+        stated = getattr(last.params, "hold", None) or any(
+            s.type == "event_file" and s.params.path for s in before
+        )
+        return [*(step for step in before if not (stated and step.type == "onsets")), last]
 
     def compose(self) -> Page:
         signal, outline = self._signal, self._outline.outline()
@@ -133,11 +135,7 @@ class FatigueReport(Report):
             )
         if len(names) > _MOST_DRAWN:
             page.text(f"Only {_MOST_DRAWN} muscles are drawn.")
-        if self._quality and self._judged:
-            for name, shares in zip(self._quality.channels, self._faults / self._judged, strict=True):
-                for fault, share in zip(self._quality.axes[0].labels, shares, strict=True):
-                    if share >= _FAULTY:
-                        page.warning(f"For {share:.0%} of the time, {name} is {_FAULTS.get(fault, fault)}.")
+        self._faults.name_on(page)
 
 
 def _interrupted(points: list[Event]) -> bool:

@@ -1,6 +1,5 @@
 """The `synergy_report` sink."""
 
-import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -45,7 +44,6 @@ class SynergyReport(Report):
             return page
         from myograph_plugins.analysis.synergies.figures import draw_ranks, draw_synergies
 
-        self._describe_what_ran()
         cycles, rank, vaf = found["cycles"], found["rank"], self._setting("synergies", "vaf")
         extent = f"{cycles} cycle{'s' * (cycles > 1)}" if cycles else f"{np.ptp(found['time']):.1f} s"
         page.text(
@@ -80,10 +78,10 @@ class SynergyReport(Report):
     def _setting(self, kind: str, param: str) -> Any:
         return next((getattr(step.params, param) for step in self._steps if step.type == kind), None)
 
-    def _describe_what_ran(self) -> None:
+    def steps(self) -> list[Any]:
         """Whether there are cycles shows only in the run, and the methods must not speak of those there were not."""
         steps, found = [], self._found
-        for step in self._steps:
+        for step in self._steps if found else ():
             if step.type == "synergies":
                 (signal, *others), params = (
                     step.inputs,
@@ -93,8 +91,7 @@ class SynergyReport(Report):
                 steps.append(replace(step, params=params, inputs=[used, *others * bool(found["cycles"])]))
             elif found["cycles"] or step.type not in ("cycle_marks", "epochs"):
                 steps.append(step)
-        self.methods, self.context = ["synergies"], copy.copy(self.context)
-        vars(self.context)["upstream"] = lambda port: steps
+        return steps
 
     def _warn(self, page: Page) -> None:
         found = self._found
