@@ -224,6 +224,15 @@ def described(kind, folder):
         "activity_causes": "evidence.measures",
     }
     feeders |= dict.fromkeys(["intensity_means", "intensity_summary"], "intensity")
+    bundled = {"analysis": ["cycle_marks", "cycle_measures", "cycle_table", "analysis_report"]}
+    bundled |= {"fatigue": ["fatigue", "fatigue_report"], "synergies": ["synergy_table", "synergy_report"]}
+    for name in (name for name, kinds in bundled.items() if kind in kinds):
+        graph = myograph.load(name, output=folder)
+        own = next(each.name for each in graph.nodes.values() if each.type == kind)
+        plan = Plan(graph.nodes, Shared(graph.plugins), only=[own])
+        plan.require_sound()
+        plan.release()
+        return plan.nodes[own].outputs
     node, graph = myograph.Plugins().get("nodes", kind), myograph.Graph()
     graph.add("signal", Memory, stream=myograph.Signal(1000, 8, "mV"), items=[])
     graph.add("events", Memory, stream=myograph.Events(values=("host",)), items=[])
