@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -145,7 +146,7 @@ class Signal:
 
 
 def _bare(name: str) -> str:
-    return name.strip().rstrip(". ").casefold()
+    return normalize("NFC", name).strip().rstrip(". ").casefold()
 
 
 class Chunk:

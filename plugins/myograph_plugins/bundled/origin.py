@@ -14,7 +14,9 @@ import myograph
 from myograph_plugins.files.node import File
 
 _SERIAL_PORT = re.compile(r"(?i:com)\d+|/dev/(tty|cu\.|serial/|pts/|rfcomm).+")
-_REMEDY = re.compile(r"(?<= )(partial|resample|stream|encoding|format|options)=(\{[^{}]*\}|true|\.\.\.)")
+_REMEDY = re.compile(
+    r"(?<= )(bridge|partial|resample|stream|encoding|format|options)=(\{[^{}]*\}|true|[\d.]+ms|\.\.\.)"
+)
 
 
 def _flow(value: object) -> str:

@@ -64,7 +64,7 @@ def entry_of(manifest: Path, row: Row) -> Entry:
     for name in ("label", "group", "label_column"):
         if match := re.fullmatch(r"(-?\d+)[.,]0", cells.get(name, "")):
             cells[name] = match[1]
-    label, group = cells.pop("label", None), cells.pop("group", None)
+    label, group = (normalize("NFC", cells.pop(name, "")) or None for name in ("label", "group"))
     return Entry(recording, label, group, cells, place)
 
 

@@ -5,17 +5,21 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
 import myograph
+from myograph_plugins.files._bridge import Bridge
 from myograph_plugins.files.reader import Block, Reader, Stream, find_reader
 
 _PACED_CHUNK = 0.02
 _UNPACED_VALUES = 1 << 16
+_MOST_BRIDGED = 10_000
 
 
 class File(myograph.Source):
@@ -59,6 +63,8 @@ class File(myograph.Source):
         """Whether to interpolate a table with uneven times onto an even grid, at ``rate`` if that is given."""
         changes: bool = True
         """Whether to repeat the changes of parameters that were made while the file was recorded."""
+        bridge: myograph.Length | None = None
+        """Gaps up to this long, such as 5ms, are filled by straight lines. A warning counts the samples."""
 
     params: Params
     reader: Reader
@@ -74,6 +80,11 @@ class File(myograph.Source):
         stream = streams[self._name]
         self._label = self._label_channel(stream)
         self._signal = self._choose_channels(stream.signal)
+        self._bridged = self.params.bridge.samples(stream.signal.rate) if self.params.bridge else 0
+        if self._bridged > _MOST_BRIDGED:
+            raise myograph.ParamError(
+                "bridge", f"bridge is {self._bridged:,} samples; the limit is {_MOST_BRIDGED:,}"
+            )
         self.paced = self.params.paced
         self.duration = stream.samples / stream.signal.rate if stream.samples else None
         return {
@@ -92,7 +103,8 @@ class File(myograph.Source):
         size = self.params.chunk or max(
             1, round(_PACED_CHUNK * signal.rate) if self.paced else _UNPACED_VALUES // len(signal.channels)
         )
-        markers = deque(sorted(self.reader.events(self._name), key=lambda event: event.time))
+        found = (replace(each, label=normalize("NFC", each.label)) for each in self.reader.events(self._name))
+        markers = deque(sorted(found, key=lambda event: event.time))
         for data, index, labels in self._blocks():
             for at in range(0, len(data) or 1, size):  # an empty block marks a gap at the very end
                 chunk = myograph.Chunk(data[at : at + size], index + at, signal)
@@ -106,14 +118,14 @@ class File(myograph.Source):
 
     def _blocks(self) -> Iterator[tuple[myograph.FloatArray, int, deque[myograph.Event]]]:
         """The reader's blocks, cut down to the wanted channels, each with its index and changes of label."""
-        index, current = 0, None
+        index, current, bridge = 0, None, Bridge(self._bridged)
         for block in self._sound_blocks():
             block = block if isinstance(block, Block) else Block(block, index)
             data = np.asarray(block.data)
             data = data[:, None] if data.ndim == 1 else data
             labels: deque[myograph.Event] = deque()
             for row, label in block.labels if self._label is None else _changes(data[:, self._label]):
-                if label != current:
+                if (label := normalize("NFC", label)) != current:
                     labels.append(
                         myograph.Event(self._signal.start + (block.index + row) / self._signal.rate, label)
                     )
@@ -121,7 +133,13 @@ class File(myograph.Source):
             if self._kept != list(range(data.shape[1])):
                 data = data.take(self._kept, axis=1)
             index = block.index + len(data)
-            yield myograph.Chunk(data, block.index).data, block.index, labels
+            data = myograph.Chunk(data, block.index).data
+            for line, first in bridge.before(data, block.index):
+                self.context.count("samples bridged", len(line))
+                yield line, first, deque()
+            yield data, block.index, labels
+        for remark in bridge.remarks(self._signal.rate):
+            self._warn(f"{self.params.path}: {remark}")
 
     def _sound_blocks(self) -> Iterator[ArrayLike | Block]:
         sound = False

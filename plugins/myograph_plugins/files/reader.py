@@ -10,6 +10,8 @@ from typing import Any, ClassVar
 from numpy.typing import ArrayLike
 
 import myograph
+from myograph_plugins.files._foreign import foreign_format
+from myograph_plugins.files._gzip import unpacked_head
 
 __all__ = ["Block", "Reader", "Stream"]
 
@@ -76,6 +78,8 @@ class Reader:
     partial: bool = False
     resample: bool = False
     _damage: list[str] = field(default_factory=list, init=False, repr=False)
+    _overruled: bool | None = field(default=None, init=False, repr=False)
+    _unzips: ClassVar[bool] = False
 
     option_keys: ClassVar[tuple[str, ...]] = ()
     """The keys that `options` may have. The ``file`` node refuses others."""
@@ -126,6 +130,7 @@ class Reader:
 
     def settle_rate(self, own: float | None = None) -> float:
         """The rate to use, given the file's ``own``: the user's wins, and one of the two is needed."""
+        self._overruled = bool(self._overruled)
         if self.rate is None:
             if own is None:
                 raise myograph.ParamError(
@@ -134,10 +139,16 @@ class Reader:
                 )
             return own
         if own is not None and abs(self.rate - own) > 1e-3 * own:
+            self._overruled = True
             self.warn(
                 f"{self.path}: the file says {own:g} Hz, but rate is {self.rate:g}; using {self.rate:g} Hz"
             )
         return self.rate
+
+
+def rate_agreed(reader: Reader) -> bool:
+    """Whether `Reader.settle_rate` met nothing in the file that speaks against the user's rate."""
+    return reader._overruled is False
 
 
 def damage_survived(reader: Reader) -> list[str]:
@@ -159,10 +170,16 @@ def find_reader(path: Path, plugins: myograph.Plugins) -> type[Reader]:
     for name in plugins.names("readers"):
         try:
             reader = plugins.get("readers", name)
-            if reader.recognises(path, head):
+            if reader.recognises(path, unpacked_head(head) if reader._unzips else head):
                 willing.append(reader)
         except Exception as error:
             broken += f" (the reader '{name}' failed: {error})"
+    if not willing and (foreign := foreign_format(path)):
+        raise myograph.InputError(f"{path}: {foreign}")
+    if not willing and head != unpacked_head(head):
+        raise myograph.InputError(
+            f"{path}: only text is read from inside gzip; unpack it, and open what it holds"
+        )
     if not willing:
         raise myograph.InputError(
             f"{path}: not a format that can be read ({', '.join(plugins.names('readers'))}); "

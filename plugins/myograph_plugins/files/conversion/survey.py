@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -12,7 +13,7 @@ from pydantic import TypeAdapter
 import myograph
 from myograph.commands import quiet_nodes
 from myograph_plugins.files.node import File
-from myograph_plugins.files.reader import Stream, damage_survived
+from myograph_plugins.files.reader import Stream, damage_survived, rate_agreed
 from myograph_plugins.files.writer import Track
 
 Show = Callable[[float, float | None], None]
@@ -45,7 +46,7 @@ class Surveyed(Track):
 
 
 class Survey:
-    """``rate`` serves only if the file has none, whereas a rate among ``params`` overrides the file's."""
+    """``rate`` serves only if the file states none, whereas a rate among ``params`` overrides the file's."""
 
     def __init__(
         self, path: Path, rate: str | None, params: dict[str, Any], plugins: myograph.Plugins
@@ -56,6 +57,7 @@ class Survey:
         """The signals that were asked for, the main one first."""
         self.unread: list[str] = []
         """Remarks on what else the file holds."""
+        self._agreed = False
         if rate is not None and "rate" not in params:
             self._offer_rate(rate)
         self._probe()
@@ -110,6 +112,11 @@ class Survey:
             self._params["rate"] = rate
             return
         if not math.isclose(own, rate, rel_tol=1e-3):
+            self._params["rate"] = rate
+            with quiet_nodes(), suppress(myograph.InputError):
+                if self._probe().rate == rate and self._agreed:
+                    return
+            del self._params["rate"]
             logging.getLogger("myograph").warning(
                 "%s",
                 f"{self._params['path']}: the file says {own:g} Hz, so --rate is not used and nothing is "
@@ -124,6 +131,7 @@ class Survey:
                 narrowed = self.params.stream is not None or self.params.channels or not streams
                 survey.streams = [super().choose_stream(streams)] if narrowed else list(streams)
                 survey._sizes = {name: stream.samples for name, stream in streams.items()}
+                survey._agreed = rate_agreed(self.reader)
                 survey.unread = list(self.reader.left_out(survey.streams))
                 return survey.streams[0]
 

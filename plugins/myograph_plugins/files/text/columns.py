@@ -8,24 +8,13 @@ import numpy as np
 
 import myograph
 from myograph_plugins.files.reader import Reader, check_channel_count
+from myograph_plugins.files.text.headings import Heading
 from myograph_plugins.files.text.layout import Layout
 from myograph_plugins.files.text.lines import MISSING, is_grouped, is_number, to_number
 from myograph_plugins.files.text.time_column import Clock, Stamps, fit_clock
 
 _UNITS = (1.0, 1e-3, 1e-6, 1e-9)
 _SHORTEST_RAMP = 10
-_NOTES = (
-    "marker",
-    "markers",
-    "event",
-    "events",
-    "comment",
-    "comments",
-    "note",
-    "notes",
-    "annotation",
-    "label",
-)
 _EPOCH = 1e8
 """Times past this many seconds are dates, and too large to keep their fractions."""
 
@@ -59,14 +48,18 @@ def assign_columns(reader: Reader, layout: Layout, rows: list[list[str]]) -> Col
     channels: list[int] = []
     clocks: list[Timing] = []
     ramps: list[Timing] = []
+    named_clock = any(heading.is_time for heading in headings)
     for at, heading in enumerate(headings):
         if at == label:
             continue
         cells = [row[at] if at < len(row) else "" for row in rows]
         filled = [cell for cell in cells if cell]
-        if heading.is_time and filled and (timing := _time_column(reader, layout, at, cells)):
+        # Under another name, it takes fractions of a second: whole ones could be any note of the time.
+        stamps = not named_clock and re.search(r"\d:\d\d[.,]\d", "".join(cells[:2]))
+        timing = _time_column(reader, layout, at, cells) if filled and (heading.is_time or stamps) else None
+        if timing and (heading.is_time or timing.clock.even):
             clocks.append(timing)
-        elif _is_text(filled) or (not filled and heading.name.lower() in _NOTES):
+        elif _is_text(filled) or (not filled and heading.is_note):
             name = f"'{heading.text}'" if heading.text else at + 1
             reader.warn(
                 f"{reader.path}: column {name} holds no numbers and is left out; it could be a label_column"
@@ -132,6 +125,8 @@ def _unlisted_time(
                 return timing
         elif ramp := _ramp(reader, layout, at, cells):
             ramps.append(ramp)
+        elif not (at or reader.rate or layout.rate) and (clock := _even_clock(cells, layout)):
+            raise _no_unit(reader, heading, clock)
     if len(ramps) in (0, len(channels)):
         return None
     ramp = ramps[0]
@@ -212,16 +207,20 @@ def _time_column(reader: Reader, layout: Layout, at: int, cells: list[str]) -> T
         if expected:
             return Timing(at, clock)
         if heading.text != "time" or at:  # which is how the csv sink writes seconds
-            raise myograph.ParamError(
-                "rate",
-                f"{reader.path}: '{heading.text}' rises by {clock.period:g} per row, but has no unit; "
-                f"write it as '{heading.text} (ms)' or the like, or give the rate with rate=...",
-            )
+            raise _no_unit(reader, heading, clock)
         reader.warn(
             f"{reader.path}: 'time' has no unit and is taken as seconds, so the rate is {clock.rate(1):g} Hz; "
             "if that is wrong, give it with rate=..."
         )
     return _timing(at, clock, seconds or 1.0, times, stamped)
+
+
+def _no_unit(reader: Reader, heading: Heading, clock: Clock) -> myograph.ParamError:
+    return myograph.ParamError(
+        "rate",
+        f"{reader.path}: '{heading.text}' rises by {clock.period:g} per row, but has no unit; "
+        f"write it as '{heading.text} (ms)' or the like, or give the rate with rate=...",
+    )
 
 
 def _matching_unit(clock: Clock, rate: float | None) -> float | None:
@@ -237,8 +236,7 @@ def _timing(
     return Timing(at, clock, rate, start if abs(start) < _EPOCH and not stamped else 0.0, stamped)
 
 
-def _ramp(reader: Reader, layout: Layout, at: int, cells: list[str]) -> Timing | None:
-    """A column that rises as evenly as a clock or a counter."""
+def _even_clock(cells: list[str], layout: Layout) -> Clock | None:
     if (
         len(cells) < _SHORTEST_RAMP
         or not (np.diff(_values(cells[:_SHORTEST_RAMP], layout.decimal)) > 0).all()
@@ -246,8 +244,14 @@ def _ramp(reader: Reader, layout: Layout, at: int, cells: list[str]) -> Timing |
         return None
     values = _values(cells, layout.decimal)
     clock = fit_clock(values)
-    if clock is None or not clock.even or (np.diff(values) <= 0).mean() > 0.1:
+    return clock if clock and clock.even and (np.diff(values) <= 0).mean() <= 0.1 else None
+
+
+def _ramp(reader: Reader, layout: Layout, at: int, cells: list[str]) -> Timing | None:
+    """A column that rises as evenly as a clock or a counter."""
+    if not (clock := _even_clock(cells, layout)):
         return None
+    values = _values(cells, layout.decimal)
     if clock.period == 1:
         return Timing(at, clock, counter=True)
     if (np.diff(values) <= 0).any():

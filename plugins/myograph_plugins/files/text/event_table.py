@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from pathlib import Path
+from unicodedata import normalize
 
 import myograph
 from myograph_plugins.files.text.headings import parse_heading
@@ -132,7 +133,7 @@ def _by_row(path: Path, rows: list[Row], columns: list[_Column], onset: _Column)
         seconds = 0.0 if math.isnan(value) else value if duration else value - time
         if seconds < 0:
             raise myograph.InputError(f"{path}:{row.line}: the event ends before it begins; mend the row")
-        name = row.cells[label.key] if label else ""
+        name = normalize("NFC", row.cells[label.key]) if label else ""
         yield myograph.Event(
             time, name or "event", seconds, (row.cells[channel.key] or None) if channel else None
         )
@@ -148,7 +149,7 @@ def _by_column(path: Path, rows: list[Row], columns: list[_Column]) -> Iterator[
         )
     for kind in kinds:
         yield from (
-            myograph.Event(time, kind.name)
+            myograph.Event(time, normalize("NFC", kind.name))
             for time in _seconds(path, rows, kind, 1.0)
             if not math.isnan(time)
         )

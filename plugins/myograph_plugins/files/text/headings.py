@@ -9,7 +9,7 @@ _SECONDS = {
     name: seconds
     for seconds, names in {
         1.0: "s sec secs second seconds sek с сек",  # noqa: RUF001
-        1e-3: "ms msec millis millisecond milliseconds мс",
+        1e-3: "ms msec msecs millis millisec millisecond milliseconds мс",
         1e-6: "us μs usec micros microsecond microseconds мкс",
         1e-9: "ns nanoseconds",
         60.0: "min minutes мин",
@@ -19,23 +19,18 @@ _SECONDS = {
 }
 _TIME = re.compile(
     r"(?:(?:elapsed|relative|rel|unix|lsl|system|sample) ?)?"
-    r"(?:t|times?|time ?stamps?|date ?time|elapsed|zeit|temps|tiempo|tempo|tijd|tid|czas|время|час"
+    r"(?:t|time[rs]?|x value|time ?stamps?|date ?time|elapsed|zeit|temps|tiempo|tempo|tijd|tid|czas|время|час"
     r"|aika|zaman|čas|idő|timp|waktu|時間|时间|시간)"
 )
 _COUNTER = re.compile(
     r"(?:samples?|frames?|sub ?frame|packet|row)(?: ?(?:index|number|num|no|nr|id|count|counter|#))?"
     r"|index|idx|i|n|no|nr|#|№|n?seq|sequence|count|counter|unnamed: 0"
 )
+_NOTE = re.compile(r"(?:marker|event|comment|note|annotation|element)s?|label")
 _UNIT = re.compile(
     r"[numkμмк]{0,2}(?:v|volts?|n|nm|n m|g|a|pa|hz|m|ohm|в)|deg(?:rees)?(?:/s)?|rad(?:/s)?|°(?:/s|c)?"
-    r"|m/s\^?[2²]?|%(?: ?mvc)?|a ?u|adc|counts?|bits?|samples?|-"
+    r"|m/s\^?[2²]?|%(?: ?mvc)?|a ?u|adc|counts?|bits?|samples?|no units?|-"
 )
-_RATE = re.compile(
-    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|^\W*(?:rate|fs))\W{0,3}(?:hz)?[\s\"':=,;)\]]*"
-    r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)\s*(k?)",
-    re.IGNORECASE,
-)
-_CHANNEL = re.compile(r"Channel \d+: '([^']*)'.*?units: ([^,]*)")
 
 
 @dataclass(frozen=True)
@@ -57,6 +52,10 @@ class Heading:
         return bool(_COUNTER.fullmatch(_plain(self.name)))
 
     @property
+    def is_note(self) -> bool:
+        return bool(_NOTE.fullmatch(_plain(self.name)))
+
+    @property
     def seconds(self) -> float | None:
         """The length of one unit of a time column, if the heading tells."""
         return _SECONDS.get(_plain(self.unit or self.name))
@@ -66,7 +65,8 @@ def parse_heading(text: str, unit: str = "") -> Heading:
     """Split ``biceps (mV)``, ``biceps [mV]``, ``biceps, mV`` or ``time_ms``. ``EMG (left)`` stays whole."""
     text = re.sub(r"^'(?=[-+=@])", "", text)  # the apostrophe that keeps a spreadsheet from running it
     if unit:
-        return Heading(text, unit.strip("()[] "), text)
+        return Heading(text, "" if _plain(unit).startswith("no unit") else unit.strip("()[] "), text)
+    text = re.sub(r"(?<=[)\]]):$", "", text)
     text = text.replace("\N{FULLWIDTH LEFT PARENTHESIS}", "(").replace("\N{FULLWIDTH RIGHT PARENTHESIS}", ")")
     short = len(text) < 200
     if short and (match := re.fullmatch(r"(.*?)\s*(?:\[([^\[]*)\]|\(([^(]*)\)|[,/]\s*([^,]+))", text)):
@@ -83,27 +83,6 @@ def parse_heading(text: str, unit: str = "") -> Heading:
 def is_unit(text: str) -> bool:
     plain = _plain(text.strip("()[] "))
     return plain in _SECONDS or bool(_UNIT.fullmatch(plain))
-
-
-def titled_rate(titles: list[str]) -> float | None:
-    """The rate in a title such as ``Sample Rate = 250 Hz``, unless the titles give several."""
-    rates = set()
-    for title in titles:
-        # 1,000 could be one or a thousand, and 1000,2000 two rates.
-        if (match := _RATE.search(title)) and not re.fullmatch(r"\d+,\d{3,}|\d{1,2}\.000", match[1]):
-            rates.add(float(match[1].replace(",", ".")) * (1000 if match[2] else 1))
-    return min(rates) if len(rates) == 1 and 0 < min(rates) < 1e8 else None
-
-
-def titled_channels(titles: list[str]) -> list[Heading]:
-    """The channels of a Biometrics DataLOG export, which gives a line to each."""
-    return [Heading(match[1], match[2].strip(), match[1]) for match in map(_CHANNEL.match, titles) if match]
-
-
-def titled_length(titles: list[str]) -> int | None:
-    """The number of samples that a Biometrics DataLOG export declares for its longest channel."""
-    found = (re.match(r"Channel \d+: '[^']*', (\d{1,15}) values", title) for title in titles)
-    return max((int(match[1]) for match in found if match), default=None)
 
 
 def _plain(text: str) -> str:

@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import myograph
 from myograph_plugins.files.reader import check_channel_count
-from myograph_plugins.files.text.headings import Heading, is_unit, parse_heading, titled_channels, titled_rate
+from myograph_plugins.files.text.headings import Heading, is_unit, parse_heading
 from myograph_plugins.files.text.lines import BLANKS, MISSING, is_comment, is_number, split
+from myograph_plugins.files.text.titles import (
+    is_counts,
+    listed_channels,
+    role_of,
+    titled_headings,
+    titled_rate,
+    with_units,
+)
 
 _NAN = re.compile(r'(?<![^\s,;|"])[-+]?nan(?![^\s,;|"])', re.IGNORECASE)
 _BODY_ROWS = 60
@@ -28,6 +37,8 @@ class Layout:
         skip: How many lines come before the first sample.
         headings: One for each column; blank if there is no header.
         rate: The sample rate that the titles state, if they do.
+        titles: The cells of each line above the samples, by its first. Where they come again, a block begins.
+        notes: Whether a row may end in a comment, past its last column.
     """
 
     separator: str
@@ -35,6 +46,8 @@ class Layout:
     skip: int
     headings: list[Heading]
     rate: float | None = None
+    titles: dict[str, list[str]] = field(default_factory=dict)
+    notes: bool = False
 
 
 def find_layout(lines: list[str], path: Path, warn: Callable[[str], None]) -> Layout:
@@ -59,14 +72,29 @@ def find_layout(lines: list[str], path: Path, warn: Callable[[str], None]) -> La
     if _is_numbering(split(lines[skip], separator), rows[-1]):
         warn(f"{path}:{skip + 1}: this line only numbers the columns, so it is taken as the header")
         skip += 1
+    skip += is_counts(lines[:skip], lines[skip]) if skip < len(lines) else 0
     needed = max(at for at, cells in enumerate(columns) if any(cells)) + 1
-    headings = _headings(lines[:skip], separator, needed, width, path, warn)
+    above = lines[:skip]
+    headings = titled_headings(
+        above, separator, needed - all(row[needed - 1].startswith("#") for row in rows if row[needed - 1])
+    )
+    notes = bool(headings)
+    headings = with_units(
+        headings or _headings(above, separator, needed, width, path, warn), above, separator
+    )
+    if len(headings) > width:
+        headings, notes = headings[:width], True
+    titles = {
+        row[0]: row for line in above if (row := split(line, separator)) and row[0] and not _is_value(row[0])
+    }
     numbers = [cell for row in rows for cell in row if is_number(cell)]
     commas, points = (sum(mark in cell for cell in numbers) for mark in ",.")
     if not commas and not points and separator != ",":
         rest = "\n".join(lines[skip:])
         commas, points = (len(re.findall(rf"\d[{mark}]\d", rest)) for mark in ",.")
-    return Layout(separator, "," if commas > points else ".", skip, headings, titled_rate(lines[:skip]))
+    return Layout(
+        separator, "," if commas > points else ".", skip, headings, titled_rate(above), titles, notes
+    )
 
 
 def _body(lines: list[str]) -> list[str]:
@@ -119,6 +147,8 @@ def _is_one_column_with_commas(body: list[str], lines: list[str]) -> bool:
     if any(re.search(r"^-0,|,0\d", line) for line in body):
         return True
     above = [line for line in lines if line.strip() and not is_comment(line) and not is_number(line.strip())]
+    if titled_headings([line for line in lines[:50] if not is_number(line.strip())], ";", 1):
+        return True
     if above and "," in above[-1]:
         return ", " in above[-1] and len(unit := above[-1].rpartition(",")[2].strip()) > 1 and is_unit(unit)
     return bool(above) and len({line.partition(",")[2] for line in body}) > 1
@@ -131,7 +161,9 @@ def _is_value(cell: str) -> bool:
 def _first_sample(lines: list[str], separator: str, numeric: list[int]) -> int:
     """The first complete row, or a faulty one just above it, which must not pass for a title."""
     first, after_header = None, False
-    for at, line in enumerate(lines):
+    # LabVIEW closes the file's header and then the first block's; their rows have numbers under the channels.
+    ends = [at for at, line in enumerate(lines[:100]) if line.startswith("***End_of_Header")]
+    for at, line in itertools.islice(enumerate(lines), max(ends[:2], default=0), None):
         row = split(line, separator)
         if is_comment(line) or not any(row):
             continue
@@ -156,7 +188,10 @@ def _is_caption(cell: str) -> bool:
     """Whether a word beside numbers makes their line a title or a header, as in ``time,1,2,3``."""
     heading = parse_heading(cell)
     return (
-        cell.endswith((":", "=")) or heading.is_time or heading.is_counter or bool(titled_rate([f"{cell} 1"]))
+        cell.endswith((":", "="))
+        or heading.is_time
+        or heading.is_counter
+        or bool(titled_rate([f"{cell} 1"]) or role_of(cell))
     )
 
 
@@ -178,8 +213,9 @@ def _headings(
         comment = is_comment(line) and not re.match(r"\s*#\s*[,;\t]", line)
         row = _header_cells(line.lstrip("#%/ ") if comment else line, separator, needed)
         named = max((at + 1 for at, cell in enumerate(row) if cell), default=0)
-        if not named or re.fullmatch(r"sep=.|[-=_*\s,;|]+", line.strip()):
+        if not named or re.fullmatch(r"sep=.|[-=_*\s,;|]+", line.strip()) or _is_calibration(row):
             continue
+        named -= named == width + 1 and parse_heading(row[width]).is_note  # most rows have no cell for it
         is_title = named == 1 < needed and not parse_heading(row[0]).is_time and not is_unit(row[0])
         if needed <= len(row) and named <= width and not is_title:
             (commented if comment else fitting).append((number, row + [""] * (width - len(row))))
@@ -187,7 +223,7 @@ def _headings(
             misfits.append((number, named))
     found = fitting or commented
     if not found:
-        if len(headings := titled_channels(above)) == needed:
+        if len(headings := listed_channels(above)) == needed:
             return headings
         for number, named in misfits[:1]:
             problem = f"{path}:{number}: {named} names, but the rows below have {needed} columns"
@@ -205,6 +241,11 @@ def _headings(
         warn(f"{path}:{number}: this line is taken as the header, and the one above it as a title")
     count = max(needed, *(at + 1 for at, name in enumerate(names) if name))
     return [parse_heading(name, unit) for name, unit in zip(names[:count], units, strict=False)]
+
+
+def _is_calibration(row: list[str]) -> bool:
+    """Shimmer says between the names and the units which columns are calibrated."""
+    return "CAL" in row and set(row) <= {"CAL", "RAW", "UNCAL", ""}
 
 
 def _are_units(row: list[str], names: list[str]) -> bool:

@@ -2,13 +2,15 @@
 
 import codecs
 import csv
+import io
 import re
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO, cast
 
 import numpy as np
 
 import myograph
+from myograph_plugins.files._gzip import open_unpacked
 
 MAX_LINE = 1_000_000
 BLANKS = " "
@@ -28,11 +30,11 @@ def open_text(path: Path, encoding: str | None = None) -> TextIO:
     """Open a file with its line ends made alike. A byte that cannot be decoded reads as U+FFFD."""
     try:
         if encoding is None:
-            with path.open("rb") as file:
+            with open_unpacked(path) as file:
                 encoding = myograph.guess_encoding(file.read(_SNIFFED))
         elif codecs.lookup(encoding).name == "utf-8":
             encoding = "utf-8-sig"
-        return path.open(encoding=encoding, errors="replace")
+        return io.TextIOWrapper(cast(BinaryIO, open_unpacked(path)), encoding, "replace")
     except LookupError as error:
         raise myograph.ParamError(
             "encoding", f"unknown encoding '{encoding}'; try utf-8, utf-16, cp1252 or cp1251"

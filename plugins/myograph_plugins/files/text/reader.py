@@ -1,22 +1,22 @@
 """Delimited text, however it was saved."""
 
 import itertools
-from bisect import bisect_left
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
-import numpy as np
-
 import myograph
+from myograph_plugins.files._gzip import size_of
 from myograph_plugins.files.reader import Block, Reader, Stream, distinct
-from myograph_plugins.files.text.columns import Timing, any_rises, assign_columns
+from myograph_plugins.files.text.columns import any_rises, assign_columns
 from myograph_plugins.files.text.doubts import Doubts
-from myograph_plugins.files.text.headings import titled_length
+from myograph_plugins.files.text.follower import Follower
 from myograph_plugins.files.text.layout import Layout, find_layout
 from myograph_plugins.files.text.lines import MAX_LINE, count_lines, is_number, is_text, open_text, read_lines
 from myograph_plugins.files.text.resampling import Resampler
-from myograph_plugins.files.text.rows import RowParser, Rows, sample_lines
+from myograph_plugins.files.text.rows import RowParser, is_title, note_of, sample_lines
+from myograph_plugins.files.text.titles import titled_length
 
 _HEAD = 1 << 18
 _HEAD_ROWS = 4000
@@ -24,14 +24,16 @@ _FEW_ROWS = 100
 _BLOCK = MAX_LINE
 """No longer, so that a line past the limit cannot lie unseen inside a block."""
 
-_LONGEST_GAP = 2**40
 _MOST_UPSAMPLING = 100
+_MANY_TITLES = 10
 
 
 class TextReader(Reader):
     """A table with a row for each sample. Its layout is worked out from the first lines."""
 
     fallback = True
+    _unzips = True
+    _doubted = False
 
     @classmethod
     def recognises(cls, path: Path, head: bytes) -> bool:
@@ -50,19 +52,34 @@ class TextReader(Reader):
         self._columns = columns = assign_columns(self, layout, first)
         headings = [layout.headings[at] for at in columns.channels]
         self._report_guessed_names(heading.name for heading in headings)
-        self._rate = self._grid_rate() if self.resample else self.settle_rate(self._own_rate())
+        own = None if self.resample else self._own_rate()
+        if not (own or self.rate or self.resample):
+            self._require_samples(first)
+        self._rate = self._grid_rate() if self.resample else self.settle_rate(own)
+        self._start = columns.timing.start if columns.timing else 0.0
         signal = myograph.Signal(
             self._rate,
             distinct(heading.name for heading in headings),
             [heading.unit for heading in headings],
-            start=columns.timing.start if columns.timing else 0.0,
+            start=self._start,
         )
         samples = round((len(lines) - layout.skip - (not lines[-1])) / share)
         return {"signal": Stream(signal, samples, labelled=True)}
 
     def blocks(self, stream: str) -> Iterator[Block]:
+        return (block for block in self._read() if isinstance(block, Block))
+
+    def events(self, stream: str) -> Iterable[myograph.Event]:
+        notes: list[myograph.Event] = []
+        with suppress(myograph.InputError):  # `blocks` reports it, after the sound samples
+            for item in self._read() if self._layout.notes else ():
+                if isinstance(item, myograph.Event):
+                    notes.append(item)
+        return notes
+
+    def _read(self) -> Iterator[Block | myograph.Event]:
         parser = RowParser(self.path, self._layout, self._columns, self.warn)
-        follower = _Follower(self, self._columns.timing)
+        follower = Follower(self, self._columns.timing, self._rate)
         placer = self._resampler() or follower
         doubts, count = Doubts(self.path, self._layout, self._columns.channels, self.warn), 0
         for text, line, rows in parser.parse_all(self._sample_blocks()):
@@ -70,15 +87,30 @@ class TextReader(Reader):
             count += len(rows.data)
             sound, fault = follower.check(rows)
             self._report_blank_lines(text, line)
+            self._report_guessed_names(label for _, label in (*rows.labels, *rows.notes))
             yield from placer.blocks(rows, sound)
+            for row, note in rows.notes:
+                yield myograph.Event(
+                    self._start + placer.index_of(rows, min(row, sound - 1)) / self._rate, note
+                )
             if fault:
-                numbered = sample_lines(text, self._layout.separator, line)
-                line, _ = next(itertools.islice(numbered, sound, None))
+                numbered = (number for number, _ in sample_lines(text, self._layout.separator, line))
+                line = next(itertools.islice(rows.lines or numbered, sound, None))
                 raise myograph.InputError(f"{self.path}:{line}: {fault}")
             if rows.fault:
                 raise myograph.InputError(rows.fault)
         doubts.finish()
         self._report_shortfall(self._declared, count)
+
+    def _require_samples(self, first: list[list[str]]) -> None:
+        """To ask for the rate of a list of settings, or of prose with a few numbers, would lead to nonsense."""
+        skip, width = self._layout.skip, len(self._layout.headings)
+        odd = sum(len(row) < width or any(row[width:]) or "=" in row[0] for row in first)
+        if 2 * odd > len(first) > 2 or len(first) < min(skip - _MANY_TITLES, _FEW_ROWS):
+            raise myograph.InputError(
+                f"{self.path}:{skip + 1}: it has some numbers, but no table of samples; if it describes a recording, "
+                "open the file that holds the samples"
+            )
 
     def _report_shortfall(self, declared: float | None, count: int) -> None:
         if declared and count < declared:
@@ -105,14 +137,14 @@ class TextReader(Reader):
         with self._open() as file:
             head = read_lines(file, _HEAD, self.path, 1)
         self._read_as = file.encoding
-        share = max(1, len(head.encode(file.encoding, "replace"))) / max(1, self.path.stat().st_size)
+        share = max(1, len(head.encode(file.encoding, "replace"))) / max(1, size_of(self.path))
         return head.lstrip("\ufeff").rstrip("\x1a").split("\n"), share
 
     def _report_guessed_names(self, names: Iterable[str]) -> None:
         is_guess = not self.encoding and not self._read_as.startswith("utf")
-        if odd := next(
-            (name for name in names if "\ufffd" in name or (is_guess and not name.isascii())), None
-        ):
+        odd = next((name for name in names if "\ufffd" in name or (is_guess and not name.isascii())), None)
+        if odd and not self._doubted:
+            self._doubted = True
             self.warn(
                 f"{self.path}: read as {self._read_as}; if the name '{odd}' looks wrong, set encoding=..."
             )
@@ -169,70 +201,6 @@ class TextReader(Reader):
 
 def _first_rows(lines: list[str], layout: Layout, count: int) -> list[list[str]]:
     text = "\n".join(lines[layout.skip : layout.skip + 4 * count])
-    return [cells for _, cells in itertools.islice(sample_lines(text, layout.separator), count)]
-
-
-class _Follower:
-    """Numbers the rows by their time column or counter, so that a jump in it becomes a gap."""
-
-    def __init__(self, reader: Reader, timing: Timing | None) -> None:
-        self._reader, self._timing = reader, timing
-        self._index = 0
-        self._first: float | None = None
-        self._last = self._checked = np.nan
-
-    def check(self, rows: Rows) -> tuple[int, str | None]:
-        """How many of the rows have a sound time, and what is wrong with the next."""
-        timing, times = self._timing, rows.times
-        if timing is None or times is None or timing.counter:
-            return len(rows.data), None
-        with np.errstate(invalid="ignore", over="ignore"):
-            steps = np.diff(times, prepend=self._checked)
-        previous, self._checked = self._checked, times[-1] if len(times) else self._checked
-        clock = timing.clock
-        backward = steps <= 0 if clock.exact else steps < (0 if clock.even else -clock.longest)
-        faults = np.flatnonzero(backward | ~np.isfinite(times) | (steps > _LONGEST_GAP * clock.period))
-        if not len(faults):
-            return len(times), None
-        at = int(faults[0])
-        if not backward[at]:
-            return at, "the time is missing or out of range; fill it in or delete the row"
-        before = times[at - 1] if at else previous
-        return (
-            at,
-            f"the time goes from {before:.12g} to {times[at]:.12g}; it must rise, so split or mend the file here",
-        )
-
-    def blocks(self, rows: Rows, sound: int) -> Iterator[Block]:
-        """The first ``sound`` rows, as one block for each stretch between gaps."""
-        if not sound:
-            return
-        lost: dict[int, int] = {}
-        if self._timing and rows.times is not None:
-            clock = self._timing.clock
-            with np.errstate(invalid="ignore", over="ignore"):
-                steps = np.diff(rows.times[:sound], prepend=self._last)
-            gaps = np.flatnonzero((steps > clock.longest) & (steps <= _LONGEST_GAP * clock.period))
-            lost = {int(at): round(steps[at] / clock.period) - 1 for at in gaps}
-            self._last = rows.times[sound - 1]
-        for begin, end in itertools.pairwise(sorted({0, *lost, sound})):
-            self._index += lost.get(begin, 0)
-            low, high = (bisect_left(rows.labels, (row,)) for row in (begin, end))
-            yield Block(
-                rows.data[begin:end], self._index, [(at - begin, text) for at, text in rows.labels[low:high]]
-            )
-            self._index += end - begin
-        if self._timing and rows.times is not None:
-            self._watch_drift(self._timing, float(rows.times[0]))
-
-    def _watch_drift(self, timing: Timing, first: float) -> None:
-        """The rate comes from the first rows, so say if later ones depart from it."""
-        self._first = first if self._first is None else self._first
-        if timing.counter or not timing.clock.even:
-            return
-        drift = (self._last - self._first) / timing.clock.period - (self._index - 1)
-        if abs(drift) > 2 * timing.clock.longest / timing.clock.period + self._index * timing.clock.error:
-            self._reader.warn(
-                f"{self._reader.path}: later times depart from the rate of the first rows; "
-                "the samples are taken as evenly spaced, unless you set resample=true"
-            )
+    rows = (cells for _, cells in itertools.islice(sample_lines(text, layout.separator), count))
+    block = itertools.takewhile(lambda cells: not is_title(cells, layout), rows)
+    return [cells for cells in block if not note_of(cells, layout) or any(cells[1 : len(layout.headings)])]

@@ -44,6 +44,12 @@ class Resampler:
         for low, high in itertools.pairwise([0, *gaps.tolist(), len(places)]):
             yield from self._stretch(places[low:high], data[low:high])
 
+    def index_of(self, rows: Rows, row: int) -> float:
+        """Where a row of those last placed lies."""
+        if row < 0 or rows.times is None or self._origin is None:
+            return self._next
+        return float(rows.times[row] - self._origin) / self._step
+
     def _stretch(self, places: np.ndarray, data: np.ndarray) -> Iterator[Block]:
         stop, size = math.floor(places[-1] + _SLACK) + 1, max(1, BLOCK_VALUES // data.shape[1])
         for begin in range(max(self._next, math.ceil(places[0] - _SLACK)), stop, size):

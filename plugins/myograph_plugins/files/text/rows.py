@@ -6,12 +6,13 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 import myograph
+from myograph_plugins.files._gzip import size_of
 from myograph_plugins.files.text.columns import Columns
 from myograph_plugins.files.text.layout import Layout
 from myograph_plugins.files.text.lines import (
@@ -24,6 +25,7 @@ from myograph_plugins.files.text.lines import (
     to_number,
 )
 from myograph_plugins.files.text.time_column import Stamps
+from myograph_plugins.files.text.titles import role_of
 
 _WORTH_BULK = 20_000
 """Fewer characters than this are simply parsed cell by cell."""
@@ -46,6 +48,11 @@ class Rows:
     times: myograph.FloatArray | None
     labels: list[tuple[int, str]] = field(default_factory=list)
     fault: str | None = None
+    lines: list[int] = field(default_factory=list)
+    """The line of each row, if they were parsed cell by cell."""
+    notes: list[tuple[int, str]] = field(default_factory=list)
+    starts: list[int] = field(default_factory=list)
+    """The rows before which the header stands again."""
 
 
 def sample_lines(text: str, separator: str, first: int = 1) -> Iterator[tuple[int, list[str]]]:
@@ -64,6 +71,17 @@ def sample_lines(text: str, separator: str, first: int = 1) -> Iterator[tuple[in
             yield number, cells
 
 
+def is_title(cells: list[str], layout: Layout) -> bool:
+    """Whether a line among the samples is one of a lab program's header. A second plain table is a fault."""
+    return layout.notes and cells[0] in layout.titles
+
+
+def note_of(cells: list[str], layout: Layout) -> str:
+    """The comment at the end of a row, if there is one."""
+    extra = cells[len(layout.headings) :] if layout.notes else ()
+    return "" if not extra or is_number(extra[0]) else " ".join(filter(None, extra))
+
+
 class RowParser:
     def __init__(self, path: Path, layout: Layout, columns: Columns, warn: Callable[[str], None]) -> None:
         self._warn = warn
@@ -72,7 +90,7 @@ class RowParser:
         self._stamps = Stamps()
         self._numeric = columns.channels + ([columns.timing.column] if columns.timing else [])
         self._stamped = columns.timing.column if columns.timing and columns.timing.stamped else None
-        self._large = path.stat().st_size >= _WORTH_COMPILED
+        self._large = size_of(path) >= _WORTH_COMPILED
 
     def parse(self, text: str, line: int) -> Rows:
         """Parse whole lines, of which the first has the number ``line``.
@@ -180,8 +198,21 @@ class RowParser:
         values: list[list[float]] = []
         labels: list[tuple[int, str]] = []
         label, current, fault = self._columns.label, None, None
+        lines, notes, starts = list[int](), list[tuple[int, str]](), list[int]()
         for line, cells in sample_lines(text, self._layout.separator, first):
             try:
+                if self._is_title(cells):
+                    starts.append(len(values))
+                    continue
+                if note := note_of(cells, self._layout):
+                    notes += [
+                        (len(values), each.strip())
+                        for each in re.split(r"(?:^|\s)#(?:\*|\d+)\s", note)
+                        if each
+                    ]
+                    cells = cells[: self._width]
+                    if not any(cells[at] for at in self._columns.channels):
+                        continue
                 row = self._numbers(cells)
                 if label is not None and (cell := cells[label] if label < len(cells) else "") != current:
                     if "\ufffd" in cell:
@@ -191,11 +222,29 @@ class RowParser:
                 fault = f"{self._path}:{line}: {error}"
                 break
             values.append(row)
+            lines.append(line)
         if not self._columns.timing and re.search(r"^[,;\t|]+$", text.strip(",;\t| \n"), re.MULTILINE):
             self._warn(
                 f"{self._path}: rows of empty cells are passed over; write NaN in them if they are samples"
             )
-        return self._rows(np.array(values).reshape(-1, len(self._numeric)), labels, fault)
+        rows = self._rows(np.array(values).reshape(-1, len(self._numeric)), labels, fault)
+        return replace(rows, lines=lines, notes=notes, starts=starts)
+
+    def _is_title(self, cells: list[str]) -> bool:
+        """Whether a line of the header stands again. What it says of the channels must not have changed."""
+        if not is_title(cells, self._layout):
+            return False
+        before = self._layout.titles[cells[0]]
+        binds = role_of(cells[0]) not in (None, "other") or self._layout.headings[-1].text in before
+        if role_of(cells[0]) == "range":  # another range is no harm, but another unit is
+            cells, before = (
+                [cell.rpartition(" ")[2] * (" " in cell) for cell in row] for row in (cells, before)
+            )
+        if binds and [*filter(None, cells)] != [*filter(None, before)]:
+            raise ValueError(
+                "a block with other channels, units or rate begins; export each block to a file of its own"
+            )
+        return True
 
     def _numbers(self, cells: list[str]) -> list[float]:
         if len(cells) < self._width or any(cells[self._width :]):

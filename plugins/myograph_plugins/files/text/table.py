@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import csv
 import io
+import logging
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -62,6 +64,10 @@ def _read(path: Path) -> list[str]:
     if not is_text(text[:8192].encode()):
         raise myograph.InputError(f"{path}: not a text table; save it as CSV")
     _require_one_encoding(path, text, file.encoding)
+    if not file.encoding.startswith("utf") and (odd := re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text)):
+        logging.getLogger("myograph").warning(
+            "%s", f"{path}: read as {file.encoding}; if {shown(odd[0])} looks wrong, save the file as UTF-8"
+        )
     return io.StringIO(text.lstrip("\ufeff").rstrip("\x1a")).readlines()
 
 

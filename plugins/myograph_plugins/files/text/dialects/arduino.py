@@ -12,10 +12,11 @@ import myograph
 from myograph_plugins.files.text.columns import assign_columns
 from myograph_plugins.files.text.dialects._dialect import Dialect, Table
 from myograph_plugins.files.text.dialects._slots import Pace
-from myograph_plugins.files.text.headings import Heading, parse_heading, titled_rate
+from myograph_plugins.files.text.headings import Heading, parse_heading
 from myograph_plugins.files.text.layout import Layout
 from myograph_plugins.files.text.lines import MAX_LINE, is_comment
 from myograph_plugins.files.text.time_column import Stamps
+from myograph_plugins.files.text.titles import titled_rate
 
 _STAMP = re.compile(r'^"?(\d\d?:\d\d:\d\d[.,:]\d{1,3}) ?-> ?', re.MULTILINE)
 _VALUE = re.compile(

@@ -19,9 +19,10 @@ from myograph_plugins.files.text.dialects._dialect import (
     separator_of,
 )
 from myograph_plugins.files.text.dialects._slots import Pace, counter_pace
-from myograph_plugins.files.text.headings import Heading, titled_rate
+from myograph_plugins.files.text.headings import Heading
 from myograph_plugins.files.text.lines import is_comment, is_number
 from myograph_plugins.files.text.time_column import fit_clock
+from myograph_plugins.files.text.titles import titled_rate
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _BOARDS = {13: (4, 200.0), 22: (8, 250.0), 30: (16, 125.0)}
