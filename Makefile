@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STARTERS := plugins/myograph_plugins/learning/starters
 
-.PHONY: demo test parts lint bench docs starters
+.PHONY: demo test quick parts lint bench docs starters
 
 demo: .venv/.base
 	$(BIN)/myograph demo
@@ -10,6 +10,11 @@ demo: .venv/.base
 # Three workers on two cores fill the waits of the real-time tests; threads inside each would only compete.
 test: lint parts
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+
+quick: .venv/.test
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile tests/test_release.py tests/plugins/filters \
+		tests/core/test_runtime.py tests/core/test_graph_files.py tests/core/test_alignment.py \
+		tests/plugins/files/test_text.py tests/plugins/files/test_node.py
 
 parts:
 	tests/install_parts.sh

@@ -359,9 +359,9 @@ def test_no_package_imports_a_private_name_of_its_sibling():
 def test_built_in_plugins_take_from_the_toolkit_only_what_is_public():
     taken = {
         (".".join(parts[:-1]), parts[-1])
-        for tree in modules().values()
+        for name, tree in modules().items()
         for parts in imports(tree)
-        if parts[1] == "toolkit"
+        if parts[1] == "toolkit" and ".toolkit" not in name
     }
     assert len(taken) > 10
     assert not [name for module, name in taken if name not in importlib.import_module(module).__all__]

@@ -256,3 +256,10 @@ def test_a_known_format_that_cannot_be_read_is_named_with_the_way_out(tmp_path):
     (tmp_path / "grip.adicht").write_bytes(bytes(range(256)))
     with pytest.raises(myograph.InputError, match=r"LabChart document.*File > Export"):
         myograph.apply("file", path=tmp_path / "grip.adicht")
+
+
+@pytest.mark.parametrize("dates", ["31.12.2020 01.01.2021", "12/31/2020 1/1/2021", "31-Dec-20 01-Jan-21"])
+def test_a_date_as_a_spreadsheet_writes_it_is_a_clock_across_midnight(read, dates):
+    before, after = dates.split()
+    rows = [f"{before} 23:59:59.{n}0,1" for n in range(10)] + [f"{after} 00:00:00.{n}0,2" for n in range(10)]
+    np.testing.assert_allclose(read("\n".join(["time,a", *rows, ""])).time, np.arange(20) / 10)

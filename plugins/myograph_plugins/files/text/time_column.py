@@ -10,6 +10,8 @@ from myograph import FloatArray
 
 _DAY = 86_400
 _TIME_OF_DAY = re.compile(r"(?:(\d{1,3}):)?(\d{1,2}):(\d\d(?:\.\d+)?)")
+_LOCAL_DATE = re.compile(r"(?!\d{4}-\d\d-)\d{1,4}[-./ ]\w{1,9}\.?[-./ ]\d{1,4}\.? +")
+"""Day and month cannot be told apart in it, so any change of it counts as one day."""
 
 
 @dataclass(frozen=True)
@@ -75,19 +77,20 @@ def fit_clock(times: FloatArray) -> Clock | None:
 
 
 class Stamps:
-    """Turns successive cells such as ``14:03:07.250``, or ISO dates and times, into seconds."""
+    """Turns successive cells such as ``14:03:07.250``, with or without a date, into seconds."""
 
     def __init__(self) -> None:
         self._last = 0.0
-        self._days = 0
+        self._days, self._date = 0, ""
 
     def seconds(self, cell: str) -> float:
         """Raises ValueError for a cell of any other form."""
         cell = cell.replace(",", ".")
-        if match := _TIME_OF_DAY.fullmatch(cell):
+        date = match[0] if (match := _LOCAL_DATE.match(cell)) else ""
+        if match := _TIME_OF_DAY.fullmatch(cell, len(date)):
             seconds = 3600 * int(match[1] or 0) + 60 * int(match[2]) + float(match[3])
-            self._days += self._last - seconds > _DAY / 2
-            self._last = seconds
+            self._days += self._last - seconds > _DAY / 2 or date != (self._date or date)
+            self._last, self._date = seconds, date
             return seconds + self._days * _DAY
         if ":" not in cell:
             raise ValueError(cell)
