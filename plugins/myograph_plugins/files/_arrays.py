@@ -1,47 +1,22 @@
-"""The named arrays of a MAT or npz file: those that are written, and how a signal is found among any."""
+"""The named arrays of a MAT or npz file: the signals that they make up, with their clocks and labels."""
 
+import difflib
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import myograph
+from myograph_plugins.files import _array_choice as choice
+from myograph_plugins.files._array_clock import ROLES, Matrix, clock_step, follow
+from myograph_plugins.files._array_labels import SLACK, changes, length_of
 from myograph_plugins.files._binary import BinaryReader
-from myograph_plugins.files.reader import BLOCK_VALUES, Block, Stream, check_channel_count, distinct
-from myograph_plugins.files.writer import Track
+from myograph_plugins.files.reader import BLOCK_VALUES, MAX_CHANNELS, Block, Stream, distinct
 
-_ROLES = {
-    "rate": r"rate|fs|sr|srate|sfreq|fsamp(le)?|fsampling|sampl(e|ing)(rate|freq(uency)?)(hz)?|freq(uency)?",
-    "time": r"t|times?|timestamps?|timevec(tor)?",
-    "index": r"index|idx|sampleindex|counter",
-    "start": r"start",
-    "names": r"channels|(ch|chan|channel)(names?|labels?)|names|labels?",
-    "units": r"units?",
-    "event_time": r"eventtime",
-    "event_duration": r"eventduration",
-    "event_label": r"eventlabel",
-}
 _LONGEST = 2**50
-
-
-@dataclass
-class _Matrix:
-    parts: list[Any]
-    """Arrays that stand side by side, or objects that slice like them."""
-    by_row: list[bool]
-    samples: int
-    index: np.ndarray | None = None
-    skip: int = 0
-
-    def rows(self, begin: int, end: int) -> np.ndarray:
-        parts = [
-            p[begin:end, :] if rows else p[:, begin:end].T
-            for p, rows in zip(self.parts, self.by_row, strict=True)
-        ]
-        return np.hstack(parts).astype(float)[:, self.skip :]
 
 
 class ArraysReader(BinaryReader):
@@ -55,16 +30,33 @@ class ArraysReader(BinaryReader):
     def streams(self) -> dict[str, Stream]:
         with self._decoding("it"):
             self._variables = self._load()
-            self._roles = {
-                (name.rpartition(".")[0], role): name
-                for role, pattern in _ROLES.items()
-                for name in sorted(self._variables, key=lambda name: name.endswith(role))
-                if re.fullmatch(pattern, name.rpartition(".")[2].lower().replace("_", ""))
-                and self._suits(name, role)
-            }
-            self._matrices: dict[str, _Matrix] = {}
-            self._times: dict[str, float] = {}
-            return {names[0]: self._describe(names) for names in self._choose()}
+            return self._find_streams()
+
+    def _find_streams(self) -> dict[str, Stream]:
+        self._roles = {
+            (name.rpartition(".")[0], role): name
+            for role, pattern in ROLES.items()
+            for name in sorted(self._variables, key=lambda name: name.endswith(role))
+            if re.fullmatch(pattern, name.rpartition(".")[2].lower().replace("_", ""))
+            and self._suits(name, role)
+        }
+        self._matrices: dict[str, Matrix] = {}
+        self._ranks = choice.best_arrays(self._variables, self._roles)
+        streams = {names[0]: self._describe(names) for names in self._choose()}
+        main = next(iter(streams))
+        column = self._label_variable(main, streams[main])
+        if not self.options.get("variable"):
+            others = [name for rank in self._ranks for name in rank if name not in streams and name != column]
+            streams |= {name: each for name in others if (each := self._companion(name, main, streams[main]))}
+            if unread := [name for name in others if name not in streams]:
+                self.warn(f"{self.path}: reading '{main}', and not {choice.listing(unread, self._variables)}")
+        if column is not None:
+            for name, stream in streams.items():
+                own = self._variables.get(self._named_beside(name, str(self.label_column)) or "", [])
+                if abs(length_of(own) - self._matrices[name].samples) <= SLACK:
+                    self._matrices[name].labels = own
+                streams[name] = replace(stream, labelled=True)
+        return streams
 
     def blocks(self, stream: str) -> Iterator[Block]:
         matrix = self._matrices[stream]
@@ -75,8 +67,14 @@ class ArraysReader(BinaryReader):
                 data = matrix.rows(at, at + step)
             index = np.arange(at, at + len(data)) if matrix.index is None else matrix.index[at : at + step]
             gaps = np.flatnonzero(np.diff(index) > 1) + 1
-            for part, first in zip(np.split(data, gaps), index[np.r_[0, gaps]].tolist(), strict=True):
-                yield Block(part, first)
+            for part, row in zip(np.split(data, gaps), [0, *gaps.tolist()], strict=True):
+                with self._decoding("its label column"):
+                    labels = (
+                        ()
+                        if matrix.labels is None
+                        else changes(matrix.labels, at + row, at + row + len(part))
+                    )
+                yield Block(part, int(index[row]), labels)
         self._finish()
 
     def events(self, stream: str) -> list[myograph.Event]:
@@ -88,7 +86,7 @@ class ArraysReader(BinaryReader):
             labels = self._beside(stream, "event_label") or [""] * len(times)
             if not np.isfinite(times + durations).all():
                 raise ValueError("a time is no number")
-            stretch = self._times[stream]
+            stretch = self._matrices[stream].stretch
             return [
                 myograph.Event(time * stretch, label, duration * stretch)
                 for time, label, duration in zip(times.tolist(), labels, durations.tolist(), strict=True)
@@ -96,6 +94,8 @@ class ArraysReader(BinaryReader):
 
     def _suits(self, name: str, role: str) -> bool:
         value = self._variables[name]
+        if role == "names" and isinstance(value, list) and len(value) > max(64, 4 * len(set(value))):
+            return False  # a label for each sample
         if isinstance(value, list) or role in ("names", "units", "event_label"):
             return isinstance(value, list) and role in ("names", "units", "event_label")
         return math.prod(value.shape) == 1 if role in ("rate", "start") else min(value.shape) <= 1
@@ -116,35 +116,93 @@ class ArraysReader(BinaryReader):
 
     def _choose(self) -> list[list[str]]:
         """For each stream, the variables that it is made of."""
-        shapes = {name: value.shape for name, value in self._variables.items() if not isinstance(value, list)}
-        found = [name for name in shapes if math.prod(shapes[name]) > 1 and name not in self._roles.values()]
-        found.sort(key=lambda name: -math.prod(shapes[name]))
-        if wanted := self.options.get("variable"):
-            listed = wanted if isinstance(wanted, list | tuple) else str(wanted).split(",")
-            names = [str(name).strip() for name in listed]
-            folded = {name.casefold(): name for name in shapes}
-            names = [name if name in shapes else folded.get(name.casefold(), name) for name in names]
-            for name in names:
-                if name not in shapes:
-                    self._finish()
-                    raise self._ask(f"no numeric variable '{name}'; {myograph.suggest(name, found)}")
-            return [names]
-        if "data" in shapes and {"rate", "channels"} <= set(self._variables):
+        arrays = [name for name, value in self._variables.items() if not isinstance(value, list)]
+        if wanted := self._wanted():
+            return [[self._array(name, arrays) for name in wanted]]
+        if "data" in arrays and {"rate", "channels"} <= set(self._variables):
             return [["data"]]
-        if not found:
-            self._finish()
-            raise myograph.InputError(
-                f"{self.path}: it holds no array of real numbers; save the samples as a plain matrix, "
-                "not as a table or an object"
-            )
+        if not self._ranks:
+            if self.rate and arrays == list(self._variables) and len(arrays) == 1:
+                return [arrays]  # however short, since there is nothing else that the rate could be meant for
+            raise self._no_samples()
+        found = [name for rank in self._ranks for name in rank]
         scopes = [name.rpartition(".")[0] for name in found]
-        if len(found) == 1 or (
-            len(set(scopes)) == len(found) and all((s, "rate") in self._roles for s in scopes)
-        ):
+        if len(set(scopes)) == len(found) and all((scope, "rate") in self._roles for scope in scopes):
             return [[name] for name in found]
-        shown = ", ".join(f"{name} ({' x '.join(map(str, shapes[name]))})" for name in sorted(found[:12]))
+        best = self._ranks[0]
+        if len(best) == 1 or len(self._variables[best[0]].shape) > 2:
+            return [best[:1]]
         raise self._ask(
-            f"it holds {len(found)} arrays: {shown}; choose with options={{variable: {found[0]}}}"
+            f"it holds {len(best)} arrays: {choice.listing(sorted(best), self._variables)}; "
+            f"choose with {choice.remedy(self.options, variable=best[0])}"
+        )
+
+    def _wanted(self) -> list[str]:
+        wanted = self.options.get("variable") or []
+        if not isinstance(wanted, list | tuple):
+            wanted = [wanted] if str(wanted) in self._variables else str(wanted).split(",")
+        return [str(name).strip() for name in wanted]
+
+    def _array(self, wanted: str, arrays: list[str]) -> str:
+        if (name := choice.lookup(wanted, arrays)) is not None:
+            return name
+        self._finish()
+        if not self._ranks:
+            raise self._no_samples()
+        found = [name for rank in self._ranks for name in rank]
+        close = next(iter(difflib.get_close_matches(wanted, found, 1)), found[0])
+        raise self._ask(
+            f"no numeric variable '{wanted}'; it holds {choice.listing(found, self._variables)}; "
+            f"choose with {choice.remedy(self.options, variable=close)}"
+        )
+
+    def _no_samples(self) -> myograph.InputError:
+        self._finish()
+        short = [n for n, v in self._variables.items() if not isinstance(v, list) and math.prod(v.shape) > 1]
+        held = f"no samples, only settings: {choice.listing(short, self._variables)}" if short else ""
+        return myograph.InputError(
+            f"{self.path}: it holds {held or 'no array of real numbers'}; save the samples as a plain matrix, "
+            "not as a table or an object"
+        )
+
+    def _companion(self, name: str, main: str, stream: Stream) -> Stream | None:
+        """An array beside the signal and of its length, such as a glove's, is on its clock."""
+        value, matrix, (scope, _, short) = self._variables[name], self._matrices[main], name.rpartition(".")
+        if len(value.shape) != 2 or matrix.samples not in value.shape or scope != main.rpartition(".")[0]:
+            return None
+        by_row = value.shape[0] == matrix.samples
+        if (count := value.shape[by_row]) > min(matrix.samples, MAX_CHANNELS):
+            return None
+        self._matrices[name] = replace(matrix, parts=[value], by_row=[by_row], skip=0)
+        names = [f"{short}{number}" for number in range(1, count + 1)] if count > 1 else [short]
+        return Stream(myograph.Signal(stream.signal.rate, names, start=stream.signal.start), matrix.samples)
+
+    def _named_beside(self, name: str, wanted: str) -> str | None:
+        beside = f"{name.rpartition('.')[0]}.{wanted}"
+        return choice.lookup(beside, self._variables) or choice.lookup(wanted, self._variables)
+
+    def _label_variable(self, main: str, stream: Stream) -> str | None:
+        """The variable that `label_column` names. A channel comes first, and the node sees to that."""
+        wanted, samples = self.label_column, self._matrices[main].samples
+        if not isinstance(wanted, str) or choice.lookup(wanted, stream.signal.channels):
+            return None
+        name = self._named_beside(main, wanted)
+        fitting = [
+            n for n, v in self._variables.items() if abs(length_of(v) - samples) <= SLACK and n != main
+        ]
+        if name in fitting:
+            if (length := length_of(self._variables[name])) != samples:
+                self.warn(
+                    f"{self.path}: '{name}' has {length:,} labels for {samples:,} samples; they start together"
+                )
+            return name
+        cause = (
+            f"'{name}' is no vector of {samples:,} labels" if name else f"no variable or channel '{wanted}'"
+        )
+        clocks = [each for (_, role), each in self._roles.items() if role in ("time", "index")]
+        choices = [choice.printable(n) for n in fitting if n not in clocks] or stream.signal.channels
+        raise myograph.ParamError(
+            "label_column", f"{self.path}: {cause}; {myograph.suggest(wanted, choices)}"
         )
 
     def _describe(self, chosen: list[str]) -> Stream:
@@ -159,10 +217,11 @@ class ArraysReader(BinaryReader):
             *(p.shape if rows else p.shape[::-1] for p, rows in zip(parts, by_row, strict=True)), strict=True
         )
         if len(set(lengths)) > 1:
-            raise self._ask(f"{', '.join(chosen)} differ in length; choose one, or some of one length")
+            remedy = choice.remedy(self.options, variable=name)
+            raise self._ask(f"{', '.join(chosen)} differ in length; list some of one length, or set {remedy}")
         samples, count = lengths[0], sum(widths)
-        check_channel_count(count, f"{self.path}: '{name}'")
-        matrix = self._matrices[name] = _Matrix(parts, by_row, samples)
+        choice.check_width(count, samples, f"{self.path}: '{name}'", self.options)
+        matrix = self._matrices[name] = Matrix(parts, by_row, samples)
         if len(labels) != count:
             labels = [each.rpartition(".")[2] for each in chosen] if len(chosen) == count else [""] * count
         units = units if len(units) == count else units * count if len(units) == 1 else [""] * count
@@ -170,7 +229,7 @@ class ArraysReader(BinaryReader):
             each if each is not None and len(each) == samples else None for each in (times, index)
         )
         own = None if rates is None else float(rates[0])
-        if times is None and (step := _clock_step(matrix, labels)):
+        if times is None and (step := clock_step(matrix, labels)):
             self.warn(f"{self.path}: the first column of '{name}' rises evenly, so it is no channel")
             if step < 1:
                 self._check_size(8 * samples, "save it without its time column")
@@ -181,37 +240,18 @@ class ArraysReader(BinaryReader):
             matrix.skip = 1
         start = 0.0 if starts is None else float(starts[0])
         if times is not None and samples > 1 and (own is None or index is None):
-            own, index, start = self._follow(times, own)
+            own, index, start = follow(self, times, own)
         if index is not None:
             if not (index[0] >= 0 and index[-1] < _LONGEST and (np.diff(index) >= 1).all()):
                 raise self._damaged(f"the index of '{name}' does not rise from sample to sample")
             matrix.index = index.astype(np.int64)
         if not math.isfinite(start):
             raise self._damaged("its start is no number")
-        self._times[name] = stretch = 1.0 if own is None else self._stretch([own])
+        matrix.stretch = stretch = 1.0 if own is None else self._stretch([own])
         skip, rate = matrix.skip, self.rate or own or self.settle_rate()
         return Stream(
             myograph.Signal(rate, distinct(labels[skip:]), units[skip:], start=start * stretch), samples
         )
-
-    def _follow(self, times: np.ndarray, rate: float | None) -> tuple[float | None, np.ndarray | None, float]:
-        """The rate, each sample's index and the start, as far as a vector of times tells them."""
-        steps = np.diff(times)
-        step = float(np.median(steps))
-        counts = np.rint(steps / step)
-        if not (step > 0 and counts.min() >= 1 and np.abs(steps / step - counts).max() < 0.25):
-            self.warn(f"{self.path}: its times are uneven; the samples are taken as evenly spaced")
-            return rate, None, 0.0
-        index = np.r_[0, np.cumsum(counts)]
-        measured = float(f"{index[-1] / (times[-1] - times[0]):.9g}")
-        stated = rate or self.rate or measured
-        if math.isclose(stated, 1000 * measured, rel_tol=1e-3):
-            return stated, index, times[0] / 1000
-        if step >= 0.5 and not math.isclose(rate or self.rate or 0, measured, rel_tol=1e-3):
-            return rate, index, 0.0  # these may be milliseconds or sample numbers
-        if rate and not math.isclose(rate, measured, rel_tol=1e-3):
-            self.warn(f"{self.path}: it says {rate:g} Hz, which counts, but its times give {measured:g} Hz")
-        return rate or measured, index, times[0]
 
     def _time_is_first(self, name: str, times: np.ndarray | None, names: int) -> bool:
         shape = self._variables[name].shape
@@ -219,34 +259,19 @@ class ArraysReader(BinaryReader):
             raise myograph.InputError(
                 f"{self.path}: '{name}' has the shape {shape}; save a (time, channel) matrix"
             )
-        if (axis := self.options.get("time_axis")) is not None:
-            if axis not in ("rows", "columns"):
-                raise self._ask(f"time_axis is '{axis}'; it must be rows or columns")
-            return bool(axis == "rows")
+        if (by_row := choice.stated_by_row(self.options, shape, self.path)) is not None:
+            return by_row
         if times is not None and len(times) in shape:
             return bool(len(times) == shape[0])
         if names in shape:
             return bool(names == shape[1])
         if shape[0] == shape[1]:
-            raise self._ask(f"'{name}' is square; if each row is a sample, set options={{time_axis: rows}}")
+            remedy = choice.remedy(self.options, time_axis="rows")
+            raise self._ask(f"'{name}' is square; if each row is a sample, set {remedy}")
         return bool(shape[0] > shape[1])
 
     def _ask(self, message: str) -> myograph.ParamError:
         return myograph.ParamError("options", f"{self.path}: {message}")
-
-
-def _clock_step(matrix: _Matrix, labels: list[str]) -> float | None:
-    """The step of the first column, if it alone rises evenly and no name says that it is something else."""
-    head = matrix.rows(0, 64)
-    if (
-        len(head) < 8
-        or head.shape[1] < 2
-        or not re.fullmatch(f"|{_ROLES['time']}|{_ROLES['index']}", labels[0].lower())
-    ):
-        return None
-    steps = np.diff(head, axis=0)
-    even = (steps[0] > 0) & (np.ptp(steps, axis=0) < 1e-3 * steps[0])
-    return float(steps[0, 0]) if even[0] and not even[1:].any() else None
 
 
 def plain(value: np.ndarray) -> np.ndarray | list[str] | None:
@@ -259,26 +284,3 @@ def plain(value: np.ndarray) -> np.ndarray | list[str] | None:
     if value.dtype.kind in "biuf":
         return value.reshape(value.size, 1) if value.ndim < 2 else value
     return None
-
-
-def long_arrays(track: Track) -> dict[str, tuple[str, tuple[int, ...], Iterator[np.ndarray]]]:
-    return {
-        "data": ("<f8", (track.samples, track.width), (chunk.data for chunk in track.chunks())),
-        "time": ("<f8", (track.samples,), (chunk.time for chunk in track.chunks())),
-        "index": ("<i8", (track.samples,), (np.arange(chunk.index, chunk.stop) for chunk in track.chunks())),
-    }
-
-
-def short_arrays(track: Track, text: type) -> dict[str, np.ndarray]:
-    signal, events = track.signal, track.markers()
-    return {
-        "rate": np.array(signal.rate),
-        "start": np.array(signal.start),
-        "channels": np.array(signal.channels, text),
-        "units": np.array(signal.units, text),
-        "event_time": np.array([event.time for event in events], float),
-        "event_duration": np.array([event.duration for event in events], float),
-        "event_label": np.array([event.label for event in events], text),
-        "notes": np.array(signal.caveats, text),
-        "version": np.array(1),
-    }

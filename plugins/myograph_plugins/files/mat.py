@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 import myograph
-from myograph_plugins.files._arrays import ArraysReader, long_arrays, plain, short_arrays
+from myograph_plugins.files._array_export import long_arrays, short_arrays
+from myograph_plugins.files._arrays import plain
 from myograph_plugins.files._binary import MAX_LOADED
+from myograph_plugins.files._mat_layouts import LayoutsReader
 from myograph_plugins.files.writer import FileWriter, Track
 
 # The codes are those of MathWorks' "MAT-File Format", tables 1-1 and 1-3.
@@ -28,13 +30,15 @@ _MAX_MAT_BYTES = 2**31 - 1024  # what MATLAB loads as one variable of a level 5 
 _REMEDY = "save it with -v7.3, which has no such limit"
 
 
-class MatReader(ArraysReader):
+class MatReader(LayoutsReader):
     """Matrices, also inside structs (``trial.emg``) and cells (``trials{2}``)."""
 
     suffixes = (".mat",)
 
     @classmethod
     def recognises(cls, path: Path, head: bytes) -> bool:
+        if path.suffix.lower() == ".set":  # EEGLAB's, which has a reader of its own
+            return False
         return (head.startswith(b"MATLAB ") and head[126:128] in (b"IM", b"MI")) or (
             super().recognises(path, head) and not head.startswith(b"# Created by Octave")
         )

@@ -6,16 +6,20 @@ from pathlib import Path
 import numpy as np
 
 import myograph
-from myograph_plugins.files.reader import BLOCK_VALUES, Reader, Stream, check_channel_count
+from myograph_plugins.files._array_choice import FEWEST_SAMPLES, check_width, stated_by_row
+from myograph_plugins.files.reader import BLOCK_VALUES, Reader, Stream
 
 _PLAUSIBLE_CHANNELS = 32
 """Up to this many, an array with fewer samples than channels is short rather than transposed."""
 
 
 class NpyReader(Reader):
-    """An array of real numbers, shaped ``(time,)`` or ``(time, channel)``."""
+    """An array of real numbers, shaped ``(time,)``, ``(time, channel)`` or ``(channel, time)``."""
 
     suffixes = (".npy",)
+    option_keys = ("time_axis",)
+    _by_channel: bool
+    """Whether each channel's samples lie together in the file."""
 
     @classmethod
     def recognises(cls, path: Path, head: bytes) -> bool:
@@ -29,12 +33,17 @@ class NpyReader(Reader):
             )
         if len(shape) not in (1, 2) or min(shape) < 1:
             raise myograph.InputError(f"{self.path}: its shape is {shape}; save a (time, channel) array")
-        self._samples, self._channels = (*shape, 1)[:2]
-        if self._channels > max(self._samples, _PLAUSIBLE_CHANNELS):
+        if self.rate is None and max(shape) < FEWEST_SAMPLES:
             raise myograph.InputError(
-                f"{self.path}: its shape is {shape}, but time comes first; save it transposed, as array.T"
+                f"{self.path}: its shape is {shape}, which is that of a setting; name the file with the samples"
             )
-        check_channel_count(self._channels, self.path)
+        rows, columns = (*shape, 1)[:2]
+        by_row = stated_by_row(self.options, (rows, columns), self.path)
+        if len(shape) == 1 or (columns <= max(rows, _PLAUSIBLE_CHANNELS) if by_row is None else by_row):
+            self._samples, self._channels = rows, columns
+        else:
+            self._samples, self._channels, self._by_channel = columns, rows, not self._by_channel
+        check_width(self._channels, self._samples, self.path, self.options)
         stored = (self.path.stat().st_size - self._offset) // self._dtype.itemsize
         whole = (
             stored - (self._channels - 1) * self._samples if self._by_channel else stored // self._channels

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from myograph_plugins.files._arrays import ArraysReader, long_arrays, plain, short_arrays
+from myograph_plugins.files._array_export import long_arrays, short_arrays
+from myograph_plugins.files._arrays import ArraysReader, plain
 from myograph_plugins.files.writer import FileWriter, Track
 
 

@@ -16,8 +16,6 @@ def test_arrays_longer_than_a_block_read_back(tmp_path, dtype, order):
 @pytest.mark.parametrize(
     ("array", "cause"),
     [
-        (np.zeros((8, 1000)), "time comes first"),
-        (np.zeros((8, 100)), "time comes first"),
         (np.zeros((4, 3, 2)), r"shape is \(4, 3, 2\)"),
         (np.zeros((0, 3)), r"shape is \(0, 3\)"),
         (np.zeros(3, complex), "real numbers"),

@@ -54,7 +54,7 @@ def test_the_exported_layout_keeps_start_gaps_units_and_events(save, read):
 
 def test_several_matrices_need_a_choice(save, read, samples):
     path = save(left=samples[:, 0], right=samples[:, 1], Fs=100)
-    with pytest.raises(myograph.GraphError, match=r"2 arrays: left .* options=\{variable: left\}"):
+    with pytest.raises(myograph.GraphError, match=r"2 arrays: left .* options=\{'variable': 'left'\}"):
         read(path)
     result = read(path, options={"variable": ["Right", "left"]})
     assert result.channels == ["right", "left"]
