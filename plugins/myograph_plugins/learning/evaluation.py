@@ -91,7 +91,7 @@ def cross_models(examples: Examples, count: int, fit: Callable[[Examples], Model
     groups = set(examples.groups)
     if "" in groups or len(groups) < 2:
         raise myograph.InputError(
-            "cross-validation needs at least two groups; give every row of the manifest a 'group'"
+            "cross-validation needs at least two groups; give every row of the manifest a 'group' or a 'group_column'"
         )
     models: dict[str, Model] = {}
     for fold in by_unit(examples.labels, examples.groups, min(count, len(groups))):

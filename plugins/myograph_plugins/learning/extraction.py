@@ -19,6 +19,7 @@ from myograph_plugins.learning.classify import Examining
 from myograph_plugins.learning.decisions import usable
 from myograph_plugins.learning.disturbances import Disturbance
 from myograph_plugins.learning.examples import Examples, concatenate
+from myograph_plugins.learning.groups import read_groups, throughout
 from myograph_plugins.learning.layout import Layout
 
 _SIMULATED = re.compile(r"simulated:(\d{1,6})-(\d{1,6})")
@@ -38,12 +39,15 @@ class Recording:
     """Those that the graph was loaded with, so that a worker can load the same."""
     wanted: Sequence[Layout] = ()
     """Layouts to look for among the classifier's inputs, such as that of a model which is to be scored."""
+    group_column: str | None = None
+    """The recording's own column of groups, which serves if ``group`` is empty."""
 
 
 def recordings_of(
     graph: str, manifest: str, vars: Mapping[str, Any], plugins: myograph.Plugins, warn: Callable[[str], None]
 ) -> list[Recording]:
     """Read a manifest. ``simulated:1-20`` stands for those people of the graph's own simulator."""
+    given, vars = vars, {name: value for name, value in vars.items() if name != "group_column"}
     declared = myograph.load(graph, plugins=plugins, **vars).vars
     if "input" not in declared:
         raise myograph.InputError(
@@ -53,8 +57,13 @@ def recordings_of(
     def recording(
         own: Mapping[str, Any], label: str | None, group: str, place: str, path: Path | None = None
     ) -> Recording:
-        both = {**vars, **own}
-        return Recording(myograph.load(graph, plugins=plugins, **both), label, group, place, path, both)
+        both = {**given, **own}
+        if (column := both.pop("group_column", None)) and group:
+            raise myograph.InputError("it has both a group and a group_column; give one of them")
+        loaded = myograph.load(graph, plugins=plugins, **both)
+        return Recording(
+            loaded, label, group, place, path, both, group_column=str(column) if column else None
+        )
 
     if manifest.startswith("simulated:"):
         match = _SIMULATED.fullmatch(manifest)
@@ -67,7 +76,8 @@ def recordings_of(
             for n in range(int(match[1]), int(match[2]) + 1)
         ]
     entries, recordings = read_manifest(Path(manifest)), []
-    for entry, own in zip(entries, vars_of(Path(manifest), entries, declared, warn, given=vars), strict=True):
+    rows = vars_of(Path(manifest), entries, [*declared, "group_column"], warn, given=given)
+    for entry, own in zip(entries, rows, strict=True):
         try:
             recordings.append(recording(own, entry.label, entry.group or "", entry.place, entry.path))
         except myograph.InputError as error:
@@ -158,19 +168,26 @@ class Extractor:
         self.layout = self._found["layout"]
         self.samples = self._ports[self._main].data
         self.warnings = dict.fromkeys(self._ports[self._main].warnings)
+        self._groups = [myograph.Event(-np.inf, recording.group)]
+        if (column := recording.group_column) and not recording.group:
+            try:
+                self._groups = read_groups(recording.graph, self._source, column, self._ports[self._main])
+            except myograph.InputError as error:
+                raise myograph.InputError(f"{recording.place}: group_column {column}: {error}") from error
 
     def examples(self, disturbance: Disturbance | None = None, seed: int = 0) -> Examples:
-        """The windows that lie wholly within one label."""
+        """The windows that lie wholly within one label and one group."""
         inputs, times, faults, holding = self._run(disturbance, seed)
         labels = self._labels(times)
-        kept, count = labels != "", len(times)
+        groups = throughout(self._groups, times, self._found["signal"].span)
+        kept, count = (labels != "") & ((groups != "") | (len(self._groups) == 1)), len(times)
         return Examples(
             self.layout,
             self._found["signal"].simulated,
             inputs,
             np.empty((count, 0, *self.layout.shape), np.float32),
             labels,
-            np.full(count, self._recording.group, object),
+            groups,
             np.full(count, self._number),
             times,
             faults,
@@ -211,14 +228,8 @@ class Extractor:
         channels = [None] if self.layout.channels else signal.channels
         for position, channel in enumerate(channels):
             own = [event for event in events if event.channel in (None, channel)]
-            changes = [event for i, event in enumerate(own) if not i or event.label != own[i - 1].label]
-            starts, names = (
-                [event.time for event in changes],
-                np.array(["", *(e.label for e in changes)], object),
-            )
-            ends = times[position :: len(channels)] + 1e-7
-            first, last = np.searchsorted(starts, ends - signal.span), np.searchsorted(starts, ends)
-            labels[position :: len(channels)] = np.where(first == last, names[last], "")
+            rows = slice(position, None, len(channels))
+            labels[rows] = throughout(own, times[rows], signal.span)
         return labels
 
 

@@ -55,7 +55,12 @@ def _on_workers(
     }
     common["wanted"] = [layout.model_dump() for layout in recordings[0].wanted]
     tasks = [
-        common | {"number": number, "vars": dict(each.vars), "row": [each.label, each.group, each.place]}
+        common
+        | {
+            "number": number,
+            "vars": dict(each.vars),
+            "row": [each.label, each.group, each.group_column, each.place],
+        }
         for number, each in enumerate(recordings)
     ]
     for layout, value, warnings in pool.map(_task, tasks, [each.place for each in recordings]):
@@ -73,9 +78,8 @@ def _task(
     row: list[Any],
     wanted: list[Any],
 ) -> list[Any]:
-    label, group, place = row
-    extractor = Extractor(
-        Recording(load(**vars), label, group, place, None, vars, [Layout(**each) for each in wanted]), number
-    )
+    label, group, column, place = row
+    layouts = [Layout(**each) for each in wanted]
+    extractor = Extractor(Recording(load(**vars), label, group, place, None, vars, layouts, column), number)
     value = pkgutil.resolve_name(function)(extractor, **arguments)
     return [extractor.layout.model_dump(), value, list(extractor.warnings)]
