@@ -125,7 +125,7 @@ class MatReader(LayoutsReader):
                 cells = [visit(f"{name}{{{n}}}", file[each]) for n, each in enumerate(node[()].ravel(), 1)]
                 yield from _gather(name, cells)
             elif node.dtype.kind in "biuf" and kind != b"char":
-                yield name, _Transposed(node) if node.ndim else plain(np.asarray(node[()]))
+                yield name, _Transposed(node) if node.size > 1 else plain(np.asarray(node[()]).T)
 
         with file:
             yield from visit("", file)
@@ -152,12 +152,13 @@ class _Transposed:
     """A data set with its axes in MATLAB's order, read only when it is sliced. The file is closed in between."""
 
     def __init__(self, dataset: Any) -> None:
-        self._path, self._name = dataset.file.filename, dataset.name
+        # By reference, since HDF5 searches the whole file for the name of what a cell refers to.
+        self._path, self._reference = dataset.file.filename, dataset.ref
         self.shape = dataset.shape[::-1] if dataset.ndim > 1 else (dataset.size, 1)
 
     def __getitem__(self, key: tuple[slice, slice]) -> Any:
         with myograph.require("h5py", "formats").File(self._path, "r", locking=False) as file:
-            dataset = file[self._name]
+            dataset = file[self._reference]
             return dataset[key[::-1]].T if dataset.ndim > 1 else dataset[key[0]][:, None]
 
 
