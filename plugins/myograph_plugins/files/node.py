@@ -201,7 +201,9 @@ class File(myograph.Source):
                 "stream", f"{path}: no stream '{wanted}'; {myograph.suggest(wanted, streams)}"
             )
         if channels := self.params.channels:
-            return max(streams, key=lambda name: sum(_has(streams[name].signal, each) for each in channels))
+            # A number fits any stream that is wide enough, so only names pick one.
+            named = [each for each in channels if not str(each).isdecimal()]
+            return max(streams, key=lambda name: sum(_has(streams[name].signal, each) for each in named))
         first, *others = streams
         if others:
             self._warn(f"{path}: reading the stream '{first}'; set stream=... for {', '.join(others)}")

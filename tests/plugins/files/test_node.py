@@ -117,3 +117,10 @@ def test_a_wrist_recording_gives_eight_channels_and_its_labels(data):
     rows = np.flatnonzero(np.diff(expected[:, 8], prepend=-1))
     labels = myograph.apply("file", port="labels", **params)
     assert changes(labels) == [(row / 200, f"{expected[row, 8]:.0f}") for row in rows]
+
+
+def test_channel_numbers_never_pick_another_stream(tmp_path):
+    noise = np.random.default_rng(0).normal
+    np.savez(tmp_path / "take.npz", emg=noise(size=(600, 2)), glove=noise(size=(600, 5)))
+    with pytest.raises(myograph.InputError, match="3"):
+        myograph.apply("file", path=tmp_path / "take.npz", rate=100, channels=[1, 2, 3])

@@ -215,7 +215,9 @@ def _headings(
         named = max((at + 1 for at, cell in enumerate(row) if cell), default=0)
         if not named or re.fullmatch(r"sep=.|[-=_*\s,;|]+", line.strip()) or _is_calibration(row):
             continue
-        named -= named == width + 1 and parse_heading(row[width]).is_note  # most rows have no cell for it
+        named -= (
+            named == width + 1 and parse_heading(row[width].split()[0]).is_note
+        )  # most rows have no cell for it
         is_title = named == 1 < needed and not parse_heading(row[0]).is_time and not is_unit(row[0])
         if needed <= len(row) and named <= width and not is_title:
             (commented if comment else fitting).append((number, row + [""] * (width - len(row))))
