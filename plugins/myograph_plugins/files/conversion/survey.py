@@ -12,6 +12,7 @@ from pydantic import TypeAdapter
 
 import myograph
 from myograph.commands import quiet_nodes
+from myograph_plugins.files.bids.layout import refuse_dataset
 from myograph_plugins.files.node import File
 from myograph_plugins.files.reader import Stream, damage_survived, rate_agreed
 from myograph_plugins.files.writer import Track
@@ -51,6 +52,7 @@ class Survey:
     def __init__(
         self, path: Path, rate: str | None, params: dict[str, Any], plugins: myograph.Plugins
     ) -> None:
+        refuse_dataset(path)
         self._params: dict[str, Any] = {"changes": False, **params, "path": path}
         self._plugins, self._sizes = plugins, dict[str, int | None]()
         self.streams: list[str] = []

@@ -49,6 +49,10 @@ class _Channel:
 class EdfWriter(FileWriter):
     suffixes, holds = (".edf",), ("several signals", "events", "last gap")
     _bits = 16
+    labels: Sequence[str] = ()
+    """After `write`, the name that each channel has in the file."""
+    marks: Sequence[myograph.Event] = ()
+    """After `write`, the annotations, on the clock of the first track."""
 
     def write(self, path: Path, tracks: Sequence[Track]) -> Sequence[Track]:
         import edfio
@@ -62,7 +66,9 @@ class EdfWriter(FileWriter):
                 "write .myo or Parquet, which keep a gap as it is"
             )
         channels = _channels(records.tracks, bits, self.note)
-        annotations = _Annotations(records, _marks(records, channels, self.note), depth)
+        self.labels = [channel.label for channel in channels]
+        self.marks = marks = _marks(records, channels, self.note)
+        annotations = _Annotations(records, marks, depth)
         file_of: Any
         signal_of: Any
         file_of, signal_of = (edfio.Edf, edfio.EdfSignal) if bits == 16 else (edfio.Bdf, edfio.BdfSignal)
@@ -122,14 +128,14 @@ def _channels(tracks: Sequence[Track], bits: int, note: Callable[[str], None]) -
         for name, unit, low, high, whole in zip(
             track.signal.channels, track.signal.units, *_extent(track), strict=True
         ):
-            label = stem = _ascii(name)[:16].strip() or f"ch{len(channels) + 1}"
+            label = stem = as_ascii(name)[:16].strip() or f"ch{len(channels) + 1}"
             number = 1
             # Readers take a BDF channel of this name for triggers.
             while label.lower() in taken or (bits == 24 and label.lower() == "status"):
                 number += 1
                 label = f"{stem[: 15 - len(str(number))]}_{number}"
             taken.add(label.lower())
-            channel = _Channel(label, _ascii(unit)[:8], *_ranges(name, low, high, whole, bits))
+            channel = _Channel(label, as_ascii(unit)[:8], *_ranges(name, low, high, whole, bits))
             channels.append(channel)
             if label != name:
                 note(
@@ -200,7 +206,7 @@ def _number(value: float) -> str:
     return plain if len(plain) <= 8 else np.format_float_scientific(value, trim="-", exp_digits=1)
 
 
-def _ascii(text: str) -> str:
+def as_ascii(text: str) -> str:
     plain = unicodedata.normalize("NFKD", text.translate(_SPELLING))
     return " ".join(re.sub(r"[^ -~\s]", "", plain).split())
 
@@ -209,7 +215,7 @@ def _marks(records: Records, channels: list[_Channel], note: Callable[[str], Non
     """The file's events, and one for each stretch whose values are made up."""
     main = records.tracks[0]
     marks = [*main.markers(), *(myograph.Event(main.signal.start, text) for text in main.signal.caveats)]
-    if any(_plain(mark.label) != mark.label for mark in marks):
+    if any(as_label(mark.label) != mark.label for mark in marks):
         note("an annotation can be neither empty nor hold control characters; each of these is written '_'")
     for at, mark in enumerate(marks):
         if EdfReader.marks_filler(mark.label):
@@ -279,7 +285,7 @@ def _filled(track: Track, size: int, total: int) -> Iterator[myograph.FloatArray
         yield block
 
 
-def _plain(label: str) -> str:
+def as_label(label: str) -> str:
     return re.sub(r"[\x00-\x1f]", "_", label) or "_"
 
 
@@ -297,7 +303,7 @@ class _Annotations:
             timing = np.format_float_positional(round(onset, 9) + 0.0, trim="-", sign=True)
             if mark.duration > 0:
                 timing += "\x15" + np.format_float_positional(round(mark.duration, 9), trim="-")
-            text = f"{timing}\x14{_plain(mark.label)}\x14\0".encode(errors="replace")
+            text = f"{timing}\x14{as_label(mark.label)}\x14\0".encode(errors="replace")
             self._texts[slot // each] = self._texts.get(slot // each, b"") + text
         room = len(self._stamp(records.count)) + max(map(len, self._texts.values()), default=0)
         self.width = math.ceil(room / depth) * depth
