@@ -44,7 +44,12 @@ def info(
 def convert(
     source: Annotated[Path, typer.Argument(metavar="IN", help="A recording.")],
     target: Annotated[
-        Path, typer.Argument(metavar="OUT", help="Ends in .myo, .edf, .bdf, .csv, .parquet, .mat or .npz.")
+        Path,
+        typer.Argument(
+            metavar="OUT",
+            help="Ends in .myo, .edf, .bdf, .csv, .parquet, .mat or .npz. "
+            "A path such as study/sub-01/emg/sub-01_task-walk_emg.bdf makes a BIDS dataset, or adds to one.",
+        ),
     ],
     rate: _Rate = None,
     stream: Annotated[

@@ -9,6 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import myograph
+from myograph_plugins.files.bids import layout
+from myograph_plugins.files.bids.writer import BidsWriter
+from myograph_plugins.files.conversion.placing import place
 from myograph_plugins.files.conversion.survey import Show, Survey
 from myograph_plugins.files.text.writer import write_events
 from myograph_plugins.files.writer import FileWriter, Track, counted
@@ -32,14 +35,23 @@ class Conversion:
             )
         self._require_free(target)
         self._writer: FileWriter = kinds[suffix](self.notes.append)
+        if suffix in (".edf", ".bdf") and target.name.startswith("sub-") and len(layout.levels(target)) > 1:
+            layout.require_valid(target)
+            for kind in layout.SIDE_FILES:
+                self._require_free(layout.own(target, kind))
+            self._writer = BidsWriter(self.notes.append, target)
+        elif layout.is_recording(target):
+            folders = [part for part in target.name.split("_") if part.startswith(("sub-", "ses-"))]
+            right = Path("DATASET", *folders, "emg", target.name)
+            self.notes.append(f"this is a plain file; for a BIDS dataset, write to {right}")
 
     def run(self, survey: Survey, show: Show) -> list[str]:
         """Returns a line about each file written."""
         try:
-            self._target.parent.mkdir(parents=True, exist_ok=True)
+            near = next(parent for parent in self._target.absolute().parents if parent.exists())
             with contextlib.ExitStack() as stack:
-                # Beside the target: a rename is atomic only there, and the system's scratch folder may be in memory.
-                scratch = tempfile.TemporaryDirectory(".partial", ".myograph-", self._target.parent)
+                # Near the target: a rename is atomic only there, and the system's scratch folder may be in memory.
+                scratch = tempfile.TemporaryDirectory(".partial", ".myograph-", near)
                 folder, tracks = Path(stack.enter_context(scratch)), []
                 for name in survey.streams if "several signals" in self._writer.holds else survey.streams[:1]:
                     track = survey.track(name, show, stack.enter_context(tempfile.TemporaryFile(dir=folder)))
@@ -72,6 +84,12 @@ class Conversion:
             note(f"{beside} was there before, and does not come from this conversion")
 
         written = self._writer.write(folder / target.name, tracks) or tracks
+        for path in files:
+            self._require_free(path)
+        if isinstance(self._writer, BidsWriter):
+            for path, (content, what) in self._writer.beside.items():
+                (folder / path.name).write_bytes(content)
+                files[path] = what
         files[target] = "; ".join(
             f"{counted(track.samples, 'sample')} of {track.signal}" for track in written
         )
@@ -80,9 +98,10 @@ class Conversion:
                 note(
                     f"the stream '{name}' is left out; convert it to a file of its own with --stream '{name}'"
                 )
+        keeps_labels = "event details" in holds and not isinstance(self._writer, BidsWriter)
         for track in written:
             if _words(track.events) != _words(events) or (
-                "event details" not in holds and _has_other_labels(track, tracks[0])
+                not keeps_labels and _has_other_labels(track, tracks[0])
             ):
                 note(
                     f"the events and labels of '{track.name}' are left out; --stream '{track.name}' keeps them"
@@ -94,12 +113,11 @@ class Conversion:
                     f"the gap of {counted(track.stop - gaps[-1][0], 'sample')} at the very end leaves no trace"
                 )
 
+        self._require_free(target)
         for path in files:
-            self._require_free(path)
             with (folder / path.name).open("r+b") as file:
                 os.fsync(file.fileno())
-        for path in files:
-            (folder / path.name).replace(path)
+        place({path: folder / path.name for path in files})
         return [f"Wrote {path}: {what}" for path, what in reversed(files.items())]
 
     def _require_free(self, path: Path) -> None:
