@@ -19,7 +19,7 @@ from myograph_plugins.files.bids.side_files import Channel
 from myograph_plugins.files.edf.reader import BdfReader, EdfReader
 from myograph_plugins.files.edf.writer import as_ascii
 from myograph_plugins.files.reader import Block, Reader, Stream, distinct
-from myograph_plugins.files.text.lines import shown
+from myograph_plugins.files.text.lines import open_text, shown
 from myograph_plugins.files.writer import counted
 
 _UNTYPED = "untyped"
@@ -102,6 +102,16 @@ class BidsReader(BinaryReader):
         yield from self._bare.left_out(list(dict.fromkeys(self._members[name][0] for name in streams)))
         yield "BIDS fields of the input, such as EMGReference and the channels' status, are left out"
 
+    def _table(self, kind: str) -> Path | None:
+        if path := layout.nearest(self.path, kind):
+            with open_text(path) as file:
+                if not file.encoding.startswith("utf"):
+                    self.warn(
+                        f"{path}: BIDS tables are UTF-8, and this is not; it is read as {file.encoding}. "
+                        "If its names look wrong, save it as UTF-8"
+                    )
+        return path
+
     def _by_type(self, stored: Mapping[str, Stream]) -> dict[str, Stream]:
         rows = self._match([name for stream in stored.values() for name in stream.signal.channels])
         self._names = {label: row.name for label, row in rows.items()}
@@ -129,7 +139,7 @@ class BidsReader(BinaryReader):
 
     def _match(self, labels: list[str]) -> dict[str, Channel]:
         """The row of each channel that has one. The table may spell out a name that EDF cuts to 16 characters."""
-        if (path := layout.nearest(self.path, "channels.tsv")) is None:
+        if (path := self._table("channels.tsv")) is None:
             return {}
         listed = side_files.read_channels(path)
         cut = distinct(row.label[:16].rstrip(". ") for row in listed)
@@ -187,7 +197,7 @@ class BidsReader(BinaryReader):
 
     def _read_events(self) -> None:
         self._rows: list[tuple[myograph.Event, list[str]]] = []
-        if (path := layout.nearest(self.path, "events.tsv")) is None:
+        if (path := self._table("events.tsv")) is None:
             return
         column = self.options.get("label")
         rows, timeless = side_files.read_events(path, None if column is None else str(column))

@@ -89,6 +89,7 @@ def test_events_come_from_the_table_and_annotations_are_not_doubled(path, encodi
     beside(path, "events.tsv", "\r\n".join(rows), encoding)
     assert marks(path) == [(0.5, "Fuß", 0.25), (1.2, "7", 0), (1.5, "cough", 0)]
     assert myograph.read(path).events[0].values == {"value": "go"}
+    assert ("save it as UTF-8" in caplog.text) == (encoding == "cp1252")
     assert "events.tsv:4: 1 event without an onset" in caplog.text
     assert marks(path, options={"label": "value"})[0] == (0.5, "go", 0.25)
 
