@@ -22,6 +22,7 @@ def myograph_readers() -> dict[str, str]:
         **{name: f"{__name__}.{name}:{name.capitalize()}Reader" for name in modules},
         **{name: f"{__name__}.{name}.reader:{name.capitalize()}Reader" for name in ("edf", "myo", "text")},
         "bdf": f"{__name__}.edf.reader:BdfReader",
+        "bids": f"{__name__}.bids.reader:BidsReader",
         "arduino": f"{_DIALECTS}.arduino:ArduinoReader",
         "brainflow": f"{_DIALECTS}.openbci:BrainFlowReader",
         "delsys": f"{_DIALECTS}.delsys:DelsysReader",

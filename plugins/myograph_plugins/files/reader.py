@@ -80,6 +80,7 @@ class Reader:
     _damage: list[str] = field(default_factory=list, init=False, repr=False)
     _overruled: bool | None = field(default=None, init=False, repr=False)
     _unzips: ClassVar[bool] = False
+    _outranks: ClassVar[bool] = False
 
     option_keys: ClassVar[tuple[str, ...]] = ()
     """The keys that `options` may have. The ``file`` node refuses others."""
@@ -185,7 +186,7 @@ def find_reader(path: Path, plugins: myograph.Plugins) -> type[Reader]:
             f"{path}: not a format that can be read ({', '.join(plugins.names('readers'))}); "
             f"export it as CSV or EDF, or name its reader with format=...{broken}"
         )
-    return min(willing, key=lambda reader: reader.fallback)
+    return min(willing, key=lambda reader: (reader.fallback, not reader._outranks))
 
 
 def check_channel_count(count: int, place: object) -> None:

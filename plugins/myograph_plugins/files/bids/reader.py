@@ -29,8 +29,7 @@ class BidsReader(BinaryReader):
     """Channels of one type make one stream, named like ``emg`` or ``accel``. EMG comes first."""
 
     option_keys = ("label",)
-    # The willing reader with the lowest value gets a file, and the EDF and BDF readers are willing too.
-    fallback = -1  # type: ignore[assignment]
+    _outranks = True  # the EDF and BDF readers, which are willing too
 
     @classmethod
     def recognises(cls, path: Path, head: bytes) -> bool:
