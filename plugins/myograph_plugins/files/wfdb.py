@@ -1,5 +1,6 @@
 """PhysioNet's WFDB records (https://physionet.org/physiotools/wag/header-5.htm), through wfdb."""
 
+import codecs
 import re
 from collections.abc import Iterator
 from fractions import Fraction
@@ -14,7 +15,7 @@ from myograph_plugins.files.reader import BLOCK_VALUES, Stream, check_channel_co
 
 _BITS = {"8": 8, "80": 8, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32}
 _BITS_PER_SAMPLE: dict[str, int | Fraction] = {**_BITS, "310": Fraction(32, 3), "311": Fraction(32, 3)}
-_FLAC = ("508", "516", "524")
+_FLAC = {"508": 8, "516": 16, "524": 24}
 _MAX_HEADER = 1 << 20
 _MAX_ANNOTATIONS = 1 << 25
 _MAX_FRAME = 1 << 20
@@ -55,18 +56,20 @@ class WfdbReader(BinaryReader):
 
     def blocks(self, stream: str) -> Iterator[np.ndarray]:
         header, members = self._header, self._members[stream]
+        forms = [header.fmt[at] for at in members]
         step = max(1, BLOCK_VALUES // sum(header.samps_per_frame))
         if self._at_once:
             step = self._frames
         sums = np.zeros(len(members), np.int64)
+        invalid = [-(1 << (int(_BITS_PER_SAMPLE.get(form) or _FLAC[form]) - 1)) for form in forms]
         for at in range(0, self._frames, step):
             stop = min(at + step, self._frames) if header.sig_len else None
             with self._decoding(f"the part from sample {at + 1} on"):
-                part = self._wfdb.rdrecord(
-                    self._record, at, stop, members, physical=False, smooth_frames=False
-                )
-                sums += [channel.sum(dtype=np.int64) for channel in part.e_d_signal]
-                block = np.column_stack(part.dac(expanded=True))
+                # wfdb fails when asked for the stored values of format 61, so the checksum gets them back.
+                part = self._wfdb.rdrecord(self._record, at, stop, members, smooth_frames=False)
+                block = np.column_stack(part.e_p_signal)
+                stored = np.rint(block * part.adc_gain + part.baseline)
+                sums += np.where(np.isnan(stored), invalid, stored).astype(np.int64).sum(axis=0)
             yield block
         self._finish()
         for at, total in zip(members, sums.tolist(), strict=True):
@@ -124,10 +127,24 @@ class WfdbReader(BinaryReader):
             or sum(header.samps_per_frame) + max(s or 0 for s in header.skew) > _MAX_FRAME
         ):
             raise ValueError(f"a frame must have 1 to {_MAX_FRAME:,} samples")
+        self._restore_letters(header, path.read_bytes())
         return header
+
+    def _restore_letters(self, header: Any, raw: bytes) -> None:
+        """wfdb drops every letter outside ASCII, which would turn µV into V."""
+        lines = [line for line in map(bytes.strip, raw.removeprefix(codecs.BOM_UTF8).splitlines()) if line]
+        lines = [line for line in lines if not line.startswith(b"#")][1 : header.n_sig + 1]
+        encoding = self.encoding or myograph.guess_encoding(b"\n".join([*lines, b""]))
+        for at, line in enumerate(lines):
+            if not line.isascii():
+                fields = [field.decode(encoding, "replace") for field in line.split(None, 8)] + [""] * 8
+                header.units[at] = fields[2].partition("/")[2] or header.units[at]
+                header.sig_name[at] = fields[8] or header.sig_name[at]
 
     def _count_frames(self) -> int:
         header, stored = self._header, []
+        if unknown := set(header.fmt) - {*_BITS_PER_SAMPLE, *_FLAC}:
+            raise ValueError(f"{min(unknown)} is no signal format")
         for name in dict.fromkeys(header.file_name):
             path, first = self.path.parent / name, header.file_name.index(name)
             if not path.is_file():
@@ -141,8 +158,6 @@ class WfdbReader(BinaryReader):
             if header.fmt[first] in _FLAC:
                 stored.append(header.sig_len or 0)
                 continue
-            if header.fmt[first] not in _BITS_PER_SAMPLE:
-                raise ValueError(f"{header.fmt[first]} is no signal format")
             width = sum(
                 size
                 for size, file in zip(header.samps_per_frame, header.file_name, strict=True)

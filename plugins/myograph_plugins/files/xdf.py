@@ -6,16 +6,14 @@ import logging
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
 import myograph
 from myograph_plugins.files._binary import BinaryReader
-from myograph_plugins.files.reader import BLOCK_VALUES, Block, Stream, check_channel_count, distinct
+from myograph_plugins.files._xdf_chunks import BOUNDARY, Walk
+from myograph_plugins.files.reader import BLOCK_VALUES, Block, Stream, distinct
 
-_HEADER, _SAMPLES, _OFFSET, _FOOTER = 2, 3, 4, 6
-_WIDTHS = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8, "string": 0}
 _UNITS = {"microvolts": "uV", "millivolts": "mV", "volts": "V"}
 _LONGEST = 2**40
 
@@ -35,9 +33,11 @@ class XdfReader(BinaryReader):
         raw = self.path.read_bytes()
         if not raw.startswith(b"XDF:"):
             raise self._damaged("not an XDF file, or its header is damaged")
-        end, closed = self._sound_part(raw)
+        walk = Walk(raw, self.path)
+        parts = walk.parts(past_damage=self.partial)
+        end = parts[-1][1]
         with self._decoding("one of its chunks"):
-            declared = _load(pyxdf, raw[:end])
+            declared = _load(pyxdf, b"".join(raw[begin:stop] for begin, stop in parts))
             loaded = [each for each in declared if len(each["time_stamps"])]
             if not all(np.abs(each["time_stamps"]).max() < _LONGEST for each in loaded):
                 raise ValueError("a time stamp is out of range")
@@ -45,13 +45,16 @@ class XdfReader(BinaryReader):
                 each for each in loaded if _rate(each) and _field(each["info"], "channel_format") != "string"
             ]
             self._markers = [each for each in loaded if not any(each is signal for signal in signals)]
+            if len(parts) > 1:
+                self._report_holes(parts, walk.unstamped)
             if end < len(raw):
+                more = ", though more follows" * (raw.find(BOUNDARY, end) > 0)
                 main_is_lost = any(map(_is_emg, declared)) and not any(map(_is_emg, signals))
                 self._breaks(
-                    f"it is cut or damaged at byte {end:,} of {len(raw):,}",
+                    f"it is cut or damaged at byte {end:,} of {len(raw):,}{more}",
                     sound=signals and not main_is_lost,
                 )
-            elif not closed:
+            elif not walk.is_closed:
                 self.warn(f"{self.path}: a stream has no footer, so the recording may have been cut short")
             if not signals:
                 raise myograph.InputError(f"{self.path}: it has no samples in a numeric stream with a rate")
@@ -130,63 +133,16 @@ class XdfReader(BinaryReader):
             (begin, end, begin + n) for (begin, end), n in zip(itertools.pairwise(edges), lost, strict=True)
         ]
 
-    def _sound_part(self, raw: bytes) -> tuple[int, bool]:
-        """Where the sound chunks end, and whether each stream has a footer.
-
-        pyxdf allocates whatever a chunk declares, fills a cut one with old values, and skips damage.
-        """
-        at, shapes, closed = 4, {}, set()
-        while at < len(raw):
-            try:
-                size, body = _number(raw, at)
-                end = body + size
-                tag, stream = int.from_bytes(raw[body : body + 2], "little"), raw[body + 2 : body + 6]
-                if size < 2 or end > len(raw):
-                    break
-                if tag == _HEADER:
-                    info = ElementTree.fromstring(raw[body + 6 : end].decode(errors="replace"))
-                    count = int(info.findtext("channel_count", ""))
-                    check_channel_count(count, self.path)
-                    if count < 1 or stream in shapes:
-                        break
-                    shapes[stream] = count, _WIDTHS[info.findtext("channel_format", "")]
-                elif tag == _SAMPLES:
-                    if not _fills(raw, body + 6, end, *shapes[stream]):
-                        break
-                elif tag == _FOOTER and stream in shapes:
-                    closed.add(stream)
-                elif (
-                    (tag, size) not in ((_OFFSET, 22), (5, 18))
-                    and (tag, at) != (1, 4)
-                    and (tag < 7 or stream in shapes)
-                ):
-                    break
-            except myograph.InputError:
-                raise
-            except (ValueError, LookupError, ElementTree.ParseError):
-                break
-            at = end
-        return at, closed == set(shapes)
-
-
-def _number(raw: bytes, at: int) -> tuple[int, int]:
-    """An integer of variable length, and where it ends."""
-    if raw[at] not in (1, 4, 8):
-        raise ValueError(at)
-    end = at + 1 + raw[at]
-    return int.from_bytes(raw[at + 1 : end], "little"), end
-
-
-def _fills(raw: bytes, at: int, end: int, channels: int, width: int) -> bool:
-    """Whether the samples that a chunk declares take up exactly its bytes."""
-    count, at = _number(raw, at)
-    for _ in range(count):
-        if at >= end or raw[at] not in (0, 8):
-            return False
-        at += 1 + raw[at] + channels * width
-        for _ in range(0 if width else channels):
-            at = sum(_number(raw, at))
-    return at == end
+    def _report_holes(self, parts: list[tuple[int, int]], unstamped: bool) -> None:
+        others = f", and in {len(parts) - 2} more places" * (len(parts) > 2)
+        self.survive(
+            f"{self.path}: it is damaged from byte {parts[0][1]:,} to {parts[1][0]:,}{others}; "
+            "the samples there are a gap, and any markers there are lost"
+        )
+        if unstamped:
+            self.warn(
+                f"{self.path}: samples right after the damage have no time stamps, so they may be early"
+            )
 
 
 def _load(pyxdf: Any, raw: bytes) -> Any:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -14,20 +12,19 @@ import numpy as np
 import myograph
 from myograph_plugins.files._binary import BinaryReader
 from myograph_plugins.files.edf.filler import FILLER, without_filler
-from myograph_plugins.files.reader import Block, Stream, check_channel_count, distinct
+from myograph_plugins.files.edf.header import Header
+from myograph_plugins.files.edf.notes import Note, record_notes, record_onset
+from myograph_plugins.files.reader import Block, Stream, distinct
 
 if TYPE_CHECKING:
     import edfio
 
-_PART = 256
-"""The header has one part of this many bytes for the file, and as many again for each signal."""
-
-_RECORDS, _SECONDS, _SIGNALS = slice(236, 244), slice(244, 252), slice(252, 256)
 _RECORDING = slice(88, 168)
 _BLOCK_BYTES = 1 << 20
 _MAX_RECORD_BYTES = 1 << 27
 _TRIGGER_BITS = 0xFFFF  # the upper byte of Status is the amplifier's own state, such as a low battery
-_ONSET = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)[\x14\x15]")
+_SLIP = 0.02
+"""Seconds by which the rounded onset of a record may differ from its place in a continuous file."""
 # edfio has no error of its own for a damaged file.
 _DAMAGE = (ValueError, ArithmeticError, LookupError)
 
@@ -74,15 +71,19 @@ class EdfReader(BinaryReader):
 
     def _is_own(self) -> bool:
         """In another program's file, the same annotations may lie over real samples."""
-        return self._header[_RECORDING].strip() == self.own_recording
+        return self._header.raw[_RECORDING].strip() == self.own_recording
 
     def _stored_blocks(self, stream: str) -> Iterator[Block]:
         members, index = self._members[stream], 0
         for first, piece, onsets in self._pieces():
             signals = piece.signals
-            data = np.column_stack([signals[at].data for at in members])
+            data = np.column_stack(
+                [signals[at].data if self._scaled else signals[at].digital for at in members]
+            )
             size = signals[members[0]].samples_per_data_record
-            for record, onset in enumerate(onsets if self._discontinuous else ()):
+            for record, onset in enumerate(onsets):
+                if onset is None:
+                    raise self._damaged(f"record {first + record + 1} does not say when it begins")
                 place = round(onset * signals[members[0]].sampling_frequency)
                 if place < index - 1:
                     raise self._damaged(f"record {first + record + 1} begins before the one before it ends")
@@ -91,88 +92,99 @@ class EdfReader(BinaryReader):
                 index += size
             if not self._discontinuous:
                 yield Block(data, first * size)
-        if self._stored < self._declared:
+        if self._stored < self._header.declared:
             raise self._cut()
 
     def _marks(self) -> Iterator[myograph.Event]:
-        stretch = self._time
-        for first, piece, onsets in self._pieces() if self._annotations is not None else ():
-            try:
-                annotations = piece.annotations
-            except _DAMAGE as error:
-                raise self._damaged(f"the annotations from record {first + 1} on are damaged") from error
-            for onset, duration, text in annotations:
-                time = round(onset + onsets[0], 9)  # edfio counts from the first record that it sees
-                yield myograph.Event(time * stretch, text, (duration or 0.0) * stretch)
+        notes, stretch = sorted(self._notes()), self._time
+        legacy = dict.fromkeys(text for *_, text in notes if text.decode(errors="ignore").encode() != text)
+        encoding = self._encoding(b" ".join(legacy)) if legacy else "utf-8"
+        if legacy and not self.encoding:
+            self.warn(
+                f"{self.path}: annotations that are not UTF-8 are read as {encoding}; "
+                f"if {next(iter(legacy)).decode(encoding, 'replace')[:40]!r} looks wrong, set encoding=..."
+            )
+        for onset, duration, text in notes:
+            label = text.decode(encoding if text in legacy else "utf-8", "replace")
+            yield myograph.Event(round(onset - self._origin, 9) * stretch, label, duration * stretch)
+
+    def _notes(self) -> Iterator[Note]:
+        """The annotations. Those that keep time are a second clock, which a continuous file must agree with."""
+        header, is_watched, damaged = self._header, not self._discontinuous, 0
+        for first, body in self._bodies() if header.notes else ():
+            for record, areas in enumerate(self._areas(body), first):
+                onset, due = record_onset(areas[0]), record * header.seconds
+                if is_watched and onset is not None and abs(onset - self._origin - due) > _SLIP:
+                    is_watched = False
+                    self.warn(
+                        f"{self.path}: it is read as continuous, as its header says, but record {record + 1} is "
+                        f"stamped {onset - self._origin:g} s, not {due:g} s; later events may miss their samples"
+                    )
+                notes = list(record_notes(areas))
+                damaged = damaged or (record + 1) * (None in notes)
+                yield from filter(None, notes)
+        if damaged:
+            self.survive(f"{self.path}: damaged annotations are left out, the first in record {damaged}")
 
     def _read_header(self) -> None:
         """Check the declared sizes against the file before anything is read on their word."""
-        with self.path.open("rb") as file:
-            header = file.read(_PART)
-            try:
-                count, self._declared = int(header[_SIGNALS]), int(header[_RECORDS])
-                seconds = float(header[_SECONDS])
-                check_channel_count(count, self.path)
-                self._header = header = header + file.read(max(0, count) * _PART)
-                sizes = [
-                    self._sample_bytes * int(header[_PART + 216 * count + 8 * at :][:8])
-                    for at in range(count)
-                ]
-                sound = (
-                    header[:1] == self._first_byte and len(header) == int(header[184:192]) and min(sizes) > 0
-                )
-            except myograph.InputError:
-                raise
-            except ValueError:
-                sound = False
-        if not sound or len(header) != _PART * (count + 1):
-            raise self._damaged(f"its header is cut or damaged, or it is no {self._kind} file")
-        self._record = sum(sizes)
-        if self._record > _MAX_RECORD_BYTES:
+        try:
+            self._header = header = Header(self.path, self._kind, self._sample_bytes, self.warn)
+            if not header.record or not header.raw[:8].lstrip().startswith(self._first_byte):
+                raise ValueError("another format")
+        except myograph.InputError:
+            raise
+        except ValueError:
+            raise self._damaged(f"its header is cut or damaged, or it is no {self._kind} file") from None
+        if header.record > _MAX_RECORD_BYTES:
             raise self._damaged(
-                f"it declares records of {self._record:,} bytes; the limit is {_MAX_RECORD_BYTES:,}"
+                f"it declares records of {header.record:,} bytes; the limit is {_MAX_RECORD_BYTES:,}"
             )
-        labels = [header[_PART + 16 * at :][:16].strip() for at in range(count)]
-        notes = f"{self._kind} Annotations".encode()
-        if set(labels) == {notes}:
+        if not header.scalable:
             raise myograph.InputError(
                 f"{self.path}: it holds annotations only; name the file with the signals"
             )
-        if not 1e-9 < seconds < 1e9:
+        if not 1e-9 < header.seconds < 1e9:
             raise self._damaged("its header gives the records no length")
-        self._annotations = sum(sizes[: labels.index(notes)]) if notes in labels else None
-        self._discontinuous = header[193:197] == b"DF+D" and self._annotations is not None
-        self._stored = (self.path.stat().st_size - len(header)) // self._record
+        self._discontinuous = header.raw[193:197] == b"DF+D" and bool(header.notes)
+        self._stored = (self.path.stat().st_size - len(header.raw)) // header.record
         if not self._stored:
             raise self._cut()
-        if self._stored < self._declared:
+        if self._stored < header.declared:
             self.warn(str(self._cut()))
-        elif self._stored > self._declared:
+        elif self._stored > header.declared:
             self.warn(
-                f"{self.path}: the header declares {self._declared} records, as if the recording had not been "
+                f"{self.path}: the header declares {header.declared} records, as if the recording had not been "
                 f"closed; reading the {self._stored} whole ones in the file"
             )
+        self._header_encoding = self._encoding(header.raw.replace(b"\0", b" "))
+        areas = next(self._areas(next(self._bodies(1))[1]))
+        self._origin = (record_onset(areas[0]) if areas else None) or 0.0
 
     def _describe(self, piece: edfio.Edf | edfio.Bdf) -> dict[str, Stream]:
         signals: Sequence[edfio.EdfSignal | edfio.BdfSignal] = piece.signals
-        by_size: dict[int, list[int]] = {}
-        for at, signal in enumerate(signals):
-            if self._is_status(signal.label):
-                continue
-            span = (signal.physical_max - signal.physical_min) * (signal.digital_max - signal.digital_min)
-            if not span or not math.isfinite(span):
-                raise self._damaged(f"channel '{signal.label}' has an empty range, so it cannot be scaled")
-            by_size.setdefault(signal.samples_per_data_record, []).append(at)
-        if not by_size:
+        names = distinct(signal.label.strip().rstrip(". ") for signal in signals)
+        wanted = [at for at, signal in enumerate(signals) if not self._is_status(signal.label)]
+        if not wanted:
             raise myograph.InputError(f"{self.path}: it holds triggers only; name the file with the signals")
-        names = distinct(signal.label.strip().rstrip(". \0") for signal in signals)
+        scalable = [at for at in wanted if self._header.scalable[at]]
+        self._scaled = bool(scalable)
+        if empty := [repr(names[at]) for at in wanted if not self._header.scalable[at]]:
+            self.warn(
+                f"{self.path}: an empty range gives no scale for {', '.join(empty[:5])}"
+                + f" and {len(empty) - 5} more" * (len(empty) > 5)
+                + (", so only the other channels are read" if scalable else ", so the stored counts are read")
+            )
+        by_size: dict[int, list[int]] = {}
+        for at in scalable or wanted:
+            by_size.setdefault(signals[at].samples_per_data_record, []).append(at)
         sizes = sorted(by_size, key=lambda size: (size * len(by_size[size]), size), reverse=True)
         rates = [signals[by_size[size][0]].sampling_frequency for size in sizes]
         self._time = self._stretch(rates)
         self._members = {f"{rate:.9g}Hz": by_size[size] for size, rate in zip(sizes, rates, strict=True)}
         streams = {}
         for (name, members), size, rate in zip(self._members.items(), sizes, rates, strict=True):
-            units = [signals[at].physical_dimension.strip(" \0") for at in members]
+            units = [signals[at].physical_dimension.strip() if self._scaled else "" for at in members]
             described = myograph.Signal(round(rate / self._time, 10), [names[at] for at in members], units)
             streams[name] = Stream(described, size * self._stored)
         return streams
@@ -180,40 +192,37 @@ class EdfReader(BinaryReader):
     def _is_status(self, label: str) -> bool:
         return False
 
-    def _pieces(self, records: int | None = None) -> Iterator[tuple[int, edfio.Edf | edfio.Bdf, list[float]]]:
-        """Runs of records, each as a small EDF file, with its first record's number and all their onsets.
+    def _pieces(
+        self, records: int | None = None
+    ) -> Iterator[tuple[int, edfio.Edf | edfio.Bdf, list[float | None]]]:
+        """Runs of records, each as a small EDF file, with its first record's number and, in EDF+D, the onsets.
 
         edfio maps a whole file, and every page that was read would then count towards the memory in use.
         """
         import edfio
 
         read = edfio.read_edf if self._kind == "EDF" else edfio.read_bdf
-        step = records or max(1, _BLOCK_BYTES // self._record)
-        origin = None
+        for first, body in self._bodies(records):
+            header = self._header.standard(len(body) // self._header.record)
+            onsets = [record_onset(areas[0]) for areas in self._areas(body)] if self._discontinuous else []
+            piece = read(header + body, header_encoding=self._header_encoding)
+            yield first, piece, [None if onset is None else onset - self._origin for onset in onsets]
+
+    def _bodies(self, records: int | None = None) -> Iterator[tuple[int, bytes]]:
+        step = records or max(1, _BLOCK_BYTES // self._header.record)
         with self.path.open("rb") as file:
-            file.seek(len(self._header))
+            file.seek(len(self._header.raw))
             for first in range(0, self._stored, step):
-                count = min(step, self._stored - first)
-                header, body = bytearray(self._header), file.read(count * self._record)
-                header[_RECORDS] = b"%-8d" % count
-                onsets = self._onsets(body, first, count if self._discontinuous else 1)
-                origin = onsets[0] if origin is None else origin
-                piece = read(bytes(header) + body, header_encoding=self._header_encoding())
-                yield first, piece, [onset - origin for onset in onsets]
+                yield first, file.read(min(step, self._stored - first) * self._header.record)
 
-    def _onsets(self, body: bytes, first: int, count: int) -> list[float]:
-        if self._annotations is None:
-            return [0.0]
-        onsets = []
-        for record, at in zip(range(count), itertools.count(self._annotations, self._record)):
-            if not (match := _ONSET.match(body, at)):
-                raise self._damaged(f"record {first + record + 1} does not say when it begins")
-            onsets.append(float(match[1]))
-        return onsets
+    def _areas(self, body: bytes) -> Iterator[list[bytes]]:
+        """For each record, the parts that hold annotations."""
+        for at in range(0, len(body), self._header.record):
+            yield [body[at + area.start : at + area.stop] for area in self._header.notes]
 
-    def _header_encoding(self) -> str:
-        """The standard asks for ASCII, but many recorders write µV or a name in their own alphabet."""
-        encoding = self.encoding or myograph.guess_encoding(self._header)
+    def _encoding(self, text: bytes) -> str:
+        """The standard asks for ASCII or UTF-8, but many recorders write µV or a name in their own code page."""
+        encoding = self.encoding or myograph.guess_encoding(text + b" ")  # a final é is no cut letter
         try:
             b"0".decode(encoding)
         except (LookupError, UnicodeError) as error:
@@ -224,7 +233,8 @@ class EdfReader(BinaryReader):
 
     def _cut(self) -> myograph.InputError:
         return self._damaged(
-            f"the file is cut: it holds {self._stored} of the {self._declared} records that its header declares"
+            f"the file is cut: it holds {self._stored} of the {self._header.declared} records "
+            "that its header declares"
         )
 
 
@@ -251,11 +261,13 @@ class BdfReader(EdfReader):
             size = status.samples_per_data_record
             for at in np.flatnonzero((np.diff(codes, prepend=held) != 0) & (codes != 0)).tolist():
                 if self._discontinuous:
-                    time = onsets[at // size] + at % size / status.sampling_frequency
+                    if (onset := onsets[at // size]) is None:
+                        return
+                    time = onset + at % size / status.sampling_frequency
                 else:
                     time = (first * size + at) / status.sampling_frequency
                 yield myograph.Event(time * self._time, str(codes[at]))
             held = codes[-1]
 
     def _is_status(self, label: str) -> bool:
-        return label.strip(" .\0").casefold() == "status"
+        return label.strip(" .").casefold() == "status"
