@@ -13,6 +13,7 @@ import numpy as np
 import myograph
 from myograph_plugins.files.reader import MAX_CHANNELS, Block, Stream, check_channel_count, distinct
 from myograph_plugins.files.text.columns import Columns, label_position
+from myograph_plugins.files.text.dialects._arrivals import Arrivals, times_of_day
 from myograph_plugins.files.text.dialects._slots import Pace, Slots
 from myograph_plugins.files.text.doubts import Doubts
 from myograph_plugins.files.text.headings import Heading
@@ -30,6 +31,8 @@ from myograph_plugins.files.text.reader import TextReader
 from myograph_plugins.files.text.rows import RowParser, sample_lines
 
 _SAMPLED = 2000
+
+_Labels = list[tuple[int, str]]
 
 
 @dataclass
@@ -158,14 +161,26 @@ class Dialect(TextReader):
 
     def _rows(
         self, table: Table, label: int | None
-    ) -> Iterator[tuple[myograph.FloatArray, np.ndarray, list[tuple[int, str]]]]:
+    ) -> Iterator[tuple[myograph.FloatArray, np.ndarray, _Labels]]:
         """Blocks of rows, with the index of each row and the changes in the column ``label``."""
+        pace, counted = table.pace, self._counted_rows(table, label)
+        placed: Iterator[tuple[tuple[myograph.FloatArray, _Labels], np.ndarray]]
+        placed = ((rows, index) for rows, index, _ in counted)
+        if pace and (pace.arrival or pace.stamped):
+            rate, turn = self.rate or table.layout.rate or 1, pace.wrap and pace.wrap / pace.step
+            placed = Arrivals(rate, turn, lambda message: self.warn(f"{self.path}: {message}")).place(counted)
+        return ((data, index, labels) for (data, labels), index in placed)
+
+    def _counted_rows(
+        self, table: Table, label: int | None
+    ) -> Iterator[tuple[tuple[myograph.FloatArray, _Labels], np.ndarray, myograph.FloatArray]]:
+        """Blocks of rows with their labels, their indices by the table's pace, and any times of arrival."""
         layout, count = table.layout, len(table.channels)
         timed = list(table.pace.columns) if table.pace else []
         if label in timed:
             raise self._fault(f"column {1 + (label or 0)} is the clock; choose another label_column")
         parser = RowParser(self.path, layout, Columns(table.channels + timed, label, None), self.warn)
-        slots = Slots(table.pace, lambda message: self.warn(f"{self.path}: {message}"))
+        slots = Slots(table.pace)
         doubts = Doubts(self.path, layout, table.channels, self.warn)
         for line, text in self._texts(layout.skip, table.stop):
             text = self._tidy(text, line)
@@ -182,7 +197,13 @@ class Dialect(TextReader):
                 data = np.where(filler[:, None], np.nan, data)
             index, fault = slots.number(data[:, count:])
             if sound := len(index):
-                yield data[:sound, :count], index, [each for each in rows.labels if each[0] < sound]
+                arrived = np.empty(0)
+                if table.pace and table.pace.arrival:
+                    arrived = data[:, -1] * table.pace.arrival[1]
+                elif table.pace and table.pace.stamped:
+                    arrived = times_of_day(text, len(data), is_whole=not rows.fault)
+                labels = [each for each in rows.labels if each[0] < sound]
+                yield (data[:sound, :count], labels), index, arrived[:sound]
             if fault:
                 line, _ = next(itertools.islice(sample_lines(text, layout.separator, line), sound, None))
                 raise self._fault(fault, line)

@@ -1,6 +1,5 @@
 """Gives each row its index, from a device's counter or clock, so that lost samples become gaps."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +8,6 @@ from myograph import FloatArray
 from myograph_plugins.files.text.time_column import fit_clock
 
 _LONGEST_GAP = 2**40
-_PAUSE = 2.0
-"""Seconds without a sample's arrival that a radio link's buffering does not explain."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +21,7 @@ class Pace:
         wrap: The count at which it starts again, if it does.
         precision: How far it is rounded, as a fraction of its value.
         arrival: The column with the time at which the computer got the sample, and its unit in seconds.
+        stamped: Whether each row has that time only as a time of day.
     """
 
     weights: dict[int, float]
@@ -32,6 +30,7 @@ class Pace:
     wrap: float | None = None
     precision: float = 0.0
     arrival: tuple[int, float] | None = None
+    stamped: bool = False
 
     @property
     def columns(self) -> tuple[int, ...]:
@@ -70,10 +69,10 @@ def clock_pace(
 
 
 class Slots:
-    def __init__(self, pace: Pace | None, warn: Callable[[str], None]) -> None:
-        self._pace, self._warn = pace, warn
+    def __init__(self, pace: Pace | None) -> None:
+        self._pace = pace
         self._rows = self._lost = 0
-        self._last_row, self._last_count, self._last_arrival = 0, np.nan, np.nan
+        self._last_row, self._last_count = 0, np.nan
 
     def number(self, columns: FloatArray) -> tuple[np.ndarray, str | None]:
         """The indices of the next rows, given their `Pace.columns`, as far as they are sound; and the fault."""
@@ -91,14 +90,6 @@ class Slots:
             jumps = ~wrong & (rises > pace.longest + pace.precision * np.abs(counts[known]))
             between = np.diff(rows[known], prepend=self._last_row)
             lost[known[jumps]] = np.maximum(0, np.round(rises[jumps] / pace.step) - between[jumps])
-            if pace.arrival:
-                waits = np.diff(columns[:, -1], prepend=self._last_arrival) * pace.arrival[1]
-                self._last_arrival = columns[-1, -1]
-                for at in np.flatnonzero(waits > _PAUSE)[:3]:
-                    self._warn(
-                        f"nothing arrived for {waits[at]:.3g} s before sample {rows[at] + 1}; the counter "
-                        "cannot show a gap that long, so later times may be early"
-                    )
         index = rows + self._lost + np.cumsum(lost)
         self._lost += int(lost.sum())
         if len(known):

@@ -1,12 +1,14 @@
-"""Delsys Trigno, as EMGworks and Trigno Discover export it. Each column runs at its own rate."""
+"""Delsys Trigno, as EMGworks, Trigno Discover and the API's demo export it. Each column runs at its own rate."""
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 import myograph
+from myograph_plugins.files.reader import Block
 from myograph_plugins.files.text.dialects._dialect import (
     Dialect,
     Table,
@@ -23,13 +25,15 @@ from myograph_plugins.files.text.dialects._slots import clock_pace
 from myograph_plugins.files.text.headings import Heading, parse_heading
 from myograph_plugins.files.text.lines import is_number, split
 
-_TIME = re.compile(r"x ?\[s\](?: ?\.?\d+)?|.*time series \(s\)", re.IGNORECASE)
+_TIME = re.compile(r"x ?\[s\](?: ?\.?\d+)?|.*time series(?: \(s\))?", re.IGNORECASE)
 _WORKS_HEADER = re.compile(r'^[ "]*x ?\[s\]', re.IGNORECASE | re.MULTILINE)
 _LABEL = re.compile(
     r"label: *(.{1,200}?) sampling frequency: *(\S+) number of points: *(\d{1,15})(?:.{0,80}? unit: *(\S*) ?domain)?",
     re.IGNORECASE,
 )
 _HERTZ = re.compile(r"(-?[\d.,]+) ?hz", re.IGNORECASE)
+_RATED = re.compile(r"(.{1,200}?) ?\((\d[\d.,]*) ?(?:hz)?\)", re.IGNORECASE)
+_PAIRED = re.compile(r"\((-?\d+)\) ?(\D.*)")
 
 
 @dataclass
@@ -47,6 +51,7 @@ class DelsysReader(Dialect):
         return bool(
             _LABEL.search(head)
             or _WORKS_HEADER.search(head)
+            or _api_header(head.split("\n")) is not None
             or re.search(
                 r'^"?application:\W+trigno|^"?collection length \(s', head, re.IGNORECASE | re.MULTILINE
             )
@@ -55,7 +60,12 @@ class DelsysReader(Dialect):
     def _find_tables(self, lines: list[str]) -> dict[str, Table]:
         self._marker_columns: list[str] = []
         header = next((at for at, line in enumerate(lines) if _WORKS_HEADER.match(line)), None)
-        skip, columns = self._discover(lines) if header is None else self._emgworks(lines, header)
+        if header is not None:
+            skip, columns = self._emgworks(lines, header)
+        elif (header := _api_header(lines)) is not None:
+            skip, columns = self._api(lines, header)
+        else:
+            skip, columns = self._discover(lines)
         rows = first_rows(lines[skip:], self._separator)
         self._skip = skip
         headings = [column.heading for column in columns]
@@ -112,6 +122,23 @@ class DelsysReader(Dialect):
             columns.append(_Channel(heading, label and positive(label[2]), label and int(label[3])))
         return header + 1, columns
 
+    def _api(self, lines: list[str], header: int) -> tuple[int, list[_Channel]]:
+        self._separator = separator = separator_of(lines[header])
+        sensors = next(filter(None, (cells_of(line, separator) for line in lines[:header][::-1])), [])
+        columns, sensor = [], ""
+        for at, cell in enumerate(cells_of(lines[header], separator)):
+            if paired := _PAIRED.fullmatch(cell_at(sensors, at)):
+                sensor = f"{paired[2]} {paired[1]}: "
+            rated = _RATED.fullmatch(cell)
+            if cell and not rated and not _TIME.fullmatch(cell):
+                self.warn(f"{self.path}:{header + 1}: {cell!r} states no rate, so it is left out")
+                cell = ""
+            heading = _heading(rated[1] if rated else cell)
+            columns.append(
+                _Channel(replace(heading, name=sensor + heading.name), rated and positive(rated[2]))
+            )
+        return header + 1, columns
+
     def _discover(self, lines: list[str]) -> tuple[int, list[_Channel]]:
         rated = (
             at
@@ -148,6 +175,21 @@ class DelsysReader(Dialect):
             columns.append(_Channel(replace(heading, name=name), rate, declared))
         return skip, columns
 
+    def blocks(self, stream: str) -> Iterator[Block]:
+        """Without times, the only check on a slower channel's rate is that it lasts as long as the fastest."""
+        table, end = self._tables[stream], 0
+        for block in super().blocks(stream):
+            end = block.index + np.shape(block.data)[0]
+            yield block
+        rate, fastest = table.layout.rate, max(each.layout.rate or 0 for each in self._tables.values())
+        if table.pace is None and rate and rate < fastest:
+            rows = sum(len(re.findall(r"\d.*", text)) for _, text in self._texts(self._skip))
+            if not math.isclose(end / rate, rows / fastest, rel_tol=0.02, abs_tol=0.1):
+                self.warn(
+                    f"{self.path}: '{stream}' lasts {end / rate:.4g} s, but the fastest channels last "
+                    f"{rows / fastest:.4g} s; samples were lost, or a rate in the header is wrong"
+                )
+
     def events(self, stream: str) -> list[myograph.Event]:
         """Discover lists its markers in a table of their own, to the right of the first samples."""
         names, events = self._marker_columns, list[myograph.Event]()
@@ -161,6 +203,18 @@ class DelsysReader(Dialect):
                         raise self._fault("the marker's time is not a number; correct it", line)
                     events.append(myograph.Event(time, cells.get("label") or cells.get("name") or "marker"))
         return events
+
+
+def _api_header(lines: list[str]) -> int | None:
+    """The line of names such as ``EMG 1 (1925.926)``. It needs sensors above it, or ``EMG (1)`` would pass."""
+    has_sensors = False
+    for at, line in enumerate(lines[:20]):
+        if cells := [cell for cell in split(line, separator_of(line)) if cell]:
+            names = [cell for cell in cells if not _TIME.fullmatch(cell)]
+            if has_sensors and 2 * sum(bool(_RATED.fullmatch(name)) for name in names) >= max(1, len(names)):
+                return at
+            has_sensors = any(map(_PAIRED.fullmatch, cells))
+    return None
 
 
 def _heading(cell: str) -> Heading:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from myograph_plugins.files.text.dialects._arrivals import RATES
 from myograph_plugins.files.text.dialects._dialect import (
     Dialect,
     Table,
@@ -27,8 +28,6 @@ from myograph_plugins.files.text.titles import titled_rate
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _BOARDS = {13: (4, 200.0), 22: (8, 250.0), 30: (16, 125.0)}
 """By the column of the timestamp, the EXG channels and rate of Ganglion, Cyton and Cyton with Daisy."""
-
-_RATES = (125.0, 200.0, 250.0, 256.0, 500.0, 512.0, 1000.0, 1600.0, 2000.0)
 
 
 class _Board(Dialect):
@@ -55,6 +54,8 @@ class _Board(Dialect):
                         f"{self.path}: the timestamps are uneven, as they tell when samples arrived; "
                         "the samples are spaced by the board's rate"
                     )
+        if named(r"timestamp \(formatted") and not (pace and pace.arrival):
+            pace = replace(pace or Pace({}), stamped=True)
         table = Table(layout_of(rows, separator, skip, headings, rate), exg, pace, markers=named("marker"))
         spent = {*exg, *named("sample index|timestamp|marker|not used|other|$")}
         others = [at for at in range(len(names)) if at not in spent]
@@ -70,7 +71,7 @@ class OpenBciReader(_Board):
 
     @classmethod
     def matches(cls, head: str) -> bool:
-        return bool(re.search(r'^[ "]*% ?openbci raw|^\W{0,3}sample index\W{1,4}exg channel', head, _FLAGS))
+        return bool(re.search(r'^[ "]*%\s?openbci\sraw|^\W{0,3}sample index\W{1,4}exg channel', head, _FLAGS))
 
     def _tidy(self, text: str, line: int) -> str:
         return text.replace(", ", ";") if self._has_commas else text
@@ -132,7 +133,7 @@ class BrainFlowReader(_Board):
         exg, rate = _BOARDS.get(clock, (0, None))
         if len(times) and (span := times[-1] - times[0]) > 0.5:
             measured = float((len(times) - 1) / span)
-            nearest = min(_RATES, key=lambda each: abs(each - measured))
+            nearest = min(RATES, key=lambda each: abs(each - measured))
             # Lost samples and pauses lower the measured rate, so only a higher one overrules the board's.
             if abs(nearest / measured - 1) < 0.05 and (rate is None or nearest > 1.1 * rate):
                 rate = nearest
