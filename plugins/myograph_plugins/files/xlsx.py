@@ -5,14 +5,15 @@ from __future__ import annotations
 import csv
 import dataclasses
 import datetime
+import multiprocessing.util
+import os
 import shutil
 import tempfile
-import weakref
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -26,85 +27,127 @@ _MAX_LOADED_PART = 1 << 26
 _REMEDY = "save the sheet as CSV"
 
 
+class _Copy:
+    """A workbook's sheets as text files, which last as long as this object."""
+
+    def __init__(self, key: object) -> None:
+        self.key, self.folder = key, Path(tempfile.mkdtemp(prefix="myograph-"))
+        # Unlike weakref.finalize, this also runs when a worker process ends.
+        multiprocessing.util.Finalize(self, shutil.rmtree, (self.folder, True), exitpriority=0)
+        self.titles: dict[Path, str] = {}
+        self.contents: _Contents | None = None
+
+
+@dataclasses.dataclass
+class _Contents:
+    """What the readers of text found in the sheets, given ``settings``."""
+
+    settings: str
+    streams: dict[str, Stream] = dataclasses.field(default_factory=dict)
+    sources: dict[str, tuple[type[Reader], Path, str]] = dataclasses.field(default_factory=dict)
+    warnings: list[str] = dataclasses.field(default_factory=list)
+
+
 class XlsxReader(BinaryReader):
     """Each sheet with samples is a stream, the largest first. A formula counts with its saved value."""
 
     suffixes = (".xlsx", ".xlsm")
     option_keys = ("sheet",)
 
+    _latest: ClassVar[_Copy | None] = None
+    """Commands open a file anew for each stream, and every sheet would be unpacked and examined each time."""
+
     def streams(self) -> dict[str, Stream]:
-        folder = Path(tempfile.mkdtemp(prefix="myograph-"))
-        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        self._titles: dict[Path, str] = {}
-        self._sources: dict[str, tuple[Reader, str]] = {}
-        self._unpack(folder)
-        streams: dict[str, Stream] = {}
+        with self.path.open("rb") as file, self._decoding("the workbook"):
+            self._copy = XlsxReader._latest = self._unpack(file)
+        settings, contents = repr(self._settings()), self._copy.contents
+        if contents is None or contents.settings != settings:
+            contents = self._copy.contents = self._examine(_Contents(settings))
+        self._contents, self._readers = contents, dict[Path, Reader]()
+        for warning in contents.warnings:
+            self.warn(self._placed(warning))
+        return contents.streams
+
+    def blocks(self, stream: str) -> Iterator[ArrayLike | Block]:
+        with self._placing():
+            reader, inner = self._source(stream)
+            yield from reader.blocks(inner)
+
+    def events(self, stream: str) -> list[myograph.Event]:
+        with self._placing():
+            reader, inner = self._source(stream)
+            return list(reader.events(inner))
+
+    def _settings(self) -> dict[str, Any]:
+        """What a sheet's reader is given, apart from its path and a way to warn."""
+        names = [each.name for each in dataclasses.fields(Reader) if each.init]
+        given = {name: getattr(self, name) for name in names if name not in ("path", "warn")}
+        return given | {"encoding": "utf-8", "options": {}}
+
+    def _examine(self, contents: _Contents) -> _Contents:
         plugins, refusals = myograph.Plugins(), []
-        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(Reader) if field.init}
-        for path, title in sorted(self._titles.items(), key=lambda sheet: -sheet[0].stat().st_size):
-            own: dict[str, Any] = {
-                "path": path,
-                "encoding": "utf-8",
-                "options": {},
-                "warn": lambda text: self.warn(self._placed(text)),
-            }
+        for path, title in sorted(self._copy.titles.items(), key=lambda sheet: -sheet[0].stat().st_size):
             try:
                 with self._placing():
-                    reader = find_reader(path, plugins)(**given | own)
-                    found = reader.streams()
+                    kind = find_reader(path, plugins)
+                    found = kind(path, contents.warnings.append, **self._settings()).streams()
             except myograph.InputError as error:
-                if not streams and isinstance(error, myograph.ParamError):
+                if not contents.streams and isinstance(error, myograph.ParamError):
                     raise  # or a small sheet of results would stand in for the recording
                 refusals.append(error)
                 continue
             for inner, stream in found.items():
                 name = title if len(found) == 1 else f"{title}/{inner}"
-                streams[name], self._sources[name] = stream, (reader, inner)
-        if not streams:
+                contents.streams[name], contents.sources[name] = stream, (kind, path, inner)
+        if not contents.streams:
             raise refusals[0] if refusals else myograph.InputError(f"{self.path}: all its sheets are empty")
-        for refusal in refusals:
-            self.warn(f"a sheet is left out: {refusal}")
-        return streams
+        contents.warnings += [f"a sheet is left out: {refusal}" for refusal in refusals]
+        return contents
 
-    def blocks(self, stream: str) -> Iterator[ArrayLike | Block]:
-        reader, inner = self._sources[stream]
-        with self._placing():
-            yield from reader.blocks(inner)
+    def _source(self, stream: str) -> tuple[Reader, str]:
+        """The reader of a stream's sheet, and its own name for the stream."""
 
-    def events(self, stream: str) -> list[myograph.Event]:
-        reader, inner = self._sources[stream]
-        with self._placing():
-            return list(reader.events(inner))
+        def warn(message: str) -> None:
+            if message not in self._contents.warnings:
+                self.warn(self._placed(message))
 
-    def _unpack(self, folder: Path) -> None:
+        kind, path, inner = self._contents.sources[stream]
+        if path not in self._readers:
+            self._readers[path] = kind(path, warn, **self._settings())
+            self._readers[path].streams()
+        return self._readers[path], inner
+
+    def _unpack(self, file: BinaryIO) -> _Copy:
         openpyxl = myograph.require("openpyxl", "formats")
-        with self.path.open("rb") as file, self._decoding("the workbook"):
-            if file.read(4) == b"\xd0\xcf\x11\xe0":
-                raise myograph.InputError(f"{self.path}: it has a password or is an old .xls file; {_REMEDY}")
-            with zipfile.ZipFile(file) as archive:
-                parts = archive.infolist()
-            self._check_size(sum(part.file_size for part in parts), _REMEDY)
-            loaded = [
-                p for p in parts if p.filename.endswith((".xml", ".rels")) and "worksheets/" not in p.filename
-            ]
-            self._check_size(
-                sum(
-                    p.file_size
-                    for p in loaded
-                    if "chart" not in p.filename.lower() and "calcChain" not in p.filename
-                ),
-                _REMEDY,
-                _MAX_LOADED_PART,
-            )
-            self._cells = 0
-            with closing(
-                openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            ) as book:
-                for number, sheet in enumerate(self._wanted(book.worksheets)):
-                    path = folder / f"{number}.csv"
-                    with self._decoding(f"the sheet '{sheet.title}'"):
-                        if self._write(sheet, path):
-                            self._titles[path] = sheet.title
+        if file.read(4) == b"\xd0\xcf\x11\xe0":
+            raise myograph.InputError(f"{self.path}: it has a password or is an old .xls file; {_REMEDY}")
+        with zipfile.ZipFile(file) as archive:
+            parts = archive.infolist()
+        checksums = [(part.filename, part.CRC, part.file_size) for part in parts]
+        key = os.getpid(), self.path, self.path.stat().st_mtime_ns, checksums, dict(self.options)
+        if (copy := self._latest) and copy.key == key and all(path.exists() for path in copy.titles):
+            return copy
+        self._check_size(sum(part.file_size for part in parts), _REMEDY)
+        loaded = [
+            p for p in parts if p.filename.endswith((".xml", ".rels")) and "worksheets/" not in p.filename
+        ]
+        self._check_size(
+            sum(
+                p.file_size
+                for p in loaded
+                if "chart" not in p.filename.lower() and "calcChain" not in p.filename
+            ),
+            _REMEDY,
+            _MAX_LOADED_PART,
+        )
+        copy, self._cells = _Copy(key), 0
+        with closing(openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)) as book:
+            for number, sheet in enumerate(self._wanted(book.worksheets)):
+                path = copy.folder / f"{number}.csv"
+                with self._decoding(f"the sheet '{sheet.title}'"):
+                    if self._write(sheet, path):
+                        copy.titles[path] = sheet.title
+        return copy
 
     def _wanted(self, sheets: list[Any]) -> list[Any]:
         if "sheet" not in self.options:
@@ -113,6 +156,10 @@ class XlsxReader(BinaryReader):
         if named := [sheet for sheet in sheets if sheet.title.strip().casefold() == name.casefold()]:
             return named
         hint = myograph.suggest(name, [sheet.title for sheet in sheets])
+        if name.isdecimal():
+            if len(name) < 9 and 1 <= int(name) <= len(sheets):
+                return [sheets[int(name) - 1]]
+            hint = f"give a name, or a number from 1 to {len(sheets)}"
         raise myograph.ParamError("options", f"{self.path}: no sheet '{name}'; {hint}")
 
     def _write(self, sheet: Any, path: Path) -> int:
@@ -136,19 +183,19 @@ class XlsxReader(BinaryReader):
         return width
 
     def _placed(self, message: str) -> str:
-        for path, title in self._titles.items():
+        for path, title in self._copy.titles.items():
             message = message.replace(str(path), f"{self.path}[{title}]")
         return message
 
     @contextmanager
     def _placing(self) -> Iterator[None]:
-        """Have errors name the sheet, and not its copy."""
+        """Have errors name the sheet, and not its copy. They have no cause, since commands report the innermost one."""
         try:
             yield
         except myograph.ParamError as error:
-            raise myograph.ParamError(error.param, self._placed(str(error))) from error
+            raise myograph.ParamError(error.param, self._placed(str(error))) from None
         except myograph.InputError as error:
-            raise myograph.InputError(self._placed(str(error))) from error
+            raise myograph.InputError(self._placed(str(error))) from None
 
 
 def _text(value: object) -> str:
