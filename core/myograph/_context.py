@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import logging
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +10,8 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any, BinaryIO, NamedTuple
 
-from myograph._errors import InputError, ParamError
+from myograph._errors import ParamError
+from myograph._outputs import Outputs
 from myograph._params import Surroundings
 from myograph._plugins import Plugins
 from myograph._streams import Stream
@@ -38,9 +38,9 @@ class Shared:
     paced: bool = False
     """Whether every source is to keep to real time."""
     warnings: list[str] = field(default_factory=list)
-    files: list[Path] = field(default_factory=list)
-    previous: list[Path] = field(default_factory=list)
-    """Overwritten files, set aside until the run has succeeded."""
+    outputs: Outputs = field(default_factory=Outputs)
+    failed: set[str] = field(default_factory=set)
+    """The nodes that have."""
     name: str = ""
     """Of the graph's file, or of the bundled graph."""
     reads: list[Path] = field(default_factory=list)
@@ -125,19 +125,16 @@ class Context:
 
         A node that is restarted after an error gets its file back for appending.
         """
-        mode = "ab" if path in self._shared.files else "wb" if self._shared.overwrite else "xb"
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            if mode == "wb" and path.is_file() and not path.is_symlink():
-                self._shared.previous.append(_set_aside(path))
-            file: BinaryIO = path.open(mode)  # type: ignore[assignment]
-        except OSError as error:
-            if isinstance(error, FileExistsError) and path.exists():
-                raise InputError(exists_already(path)) from error
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from error
-        if mode != "ab":
-            self._shared.files.append(path)
-        return file
+        return self._shared.outputs.create(path, self.name, self._shared.overwrite)
+
+    def reads(self, *paths: Path) -> None:
+        """Name, in ``setup``, files that the node reads beside its `InputPath`s, so that no node may write them."""
+        self._surroundings.reads.extend(paths)
+
+    @property
+    def failed(self) -> bool:
+        """Whether a node of the run has failed. In ``close``, it tells an end from a break."""
+        return bool(self._shared.failed)
 
     def node(self, type: str, /, **params: Any) -> Any:
         """Make another node for this one to drive. It shares this context."""
@@ -148,16 +145,7 @@ class Context:
         return build(kind, checked, self)
 
 
-def _set_aside(path: Path) -> Path:
-    names = (path.with_stem(f"{path.stem}.previous{number or ''}") for number in itertools.count())
-    return path.rename(next(name for name in names if not name.exists()))
-
-
 def build(kind: Callable[[], Any], params: Any, context: Context) -> Any:
     node = kind()
     node.params, node.context = params, context
     return node
-
-
-def exists_already(path: Path) -> str:
-    return f"'{path}' exists already; choose another output, or pass --overwrite (in Python: run(overwrite=True))"

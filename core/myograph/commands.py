@@ -50,7 +50,8 @@ OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace outp
 
 def tell(message: object) -> None:
     """Print something that is not a result, to standard error."""
-    print(message, file=sys.stderr, flush=True)
+    with contextlib.suppress(OSError):  # the terminal may be gone
+        print(message, file=sys.stderr, flush=True)
 
 
 def parse_vars(settings: Sequence[str] | None) -> dict[str, Any]:
@@ -154,7 +155,7 @@ def _unseen(done: float, total: float | None) -> None:
 
 
 @contextlib.contextmanager
-def _handling(handler: Callable[[int, object], None]) -> Iterator[None]:
+def _handling(handler: Callable[[int, Any], None]) -> Iterator[None]:
     numbers = [signal.SIGINT, signal.SIGTERM] if threading.current_thread() is threading.main_thread() else []
     if (
         numbers and hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN

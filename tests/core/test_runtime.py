@@ -232,9 +232,10 @@ def test_overwritten_file_survives_until_the_run_has_succeeded(tmp_path):
     (tmp_path / "keep.csv").write_text("precious")
     with pytest.raises(myograph.RunError):
         run(raise_at(0))
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"keep.csv": "precious"}
     run(None)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["keep.csv", "keep.previous.csv"]
-    assert (tmp_path / "keep.previous.csv").read_text() == "precious"
+    assert [path.name for path in tmp_path.iterdir()] == ["keep.csv"]
+    assert (tmp_path / "keep.csv").read_text().startswith("time")
 
 
 def test_accompanying_source_ends_with_the_others():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import signal
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -16,7 +17,7 @@ from myograph._cli.new_plugin import new_plugin
 from myograph._cli.schema import schema
 from myograph._errors import GraphError, InputError, MyographError, explain
 from myograph._plugins import Plugins
-from myograph.commands import tell
+from myograph.commands import _handling, tell
 
 
 class _Warnings(logging.Handler):
@@ -84,7 +85,8 @@ def main() -> None:
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")  # a channel name may lie outside a Windows console's code page
     try:
-        build_app()(prog_name="myograph")
+        with _handling(signal.default_int_handler):  # so that every command tidies up, as after Ctrl-C
+            build_app()(prog_name="myograph")
     except Exception as error:
         if os.environ.get("MYOGRAPH_DEBUG"):
             raise

@@ -65,7 +65,8 @@ class Plan:
         shared.name = next((spec._file for spec in specs.values() if spec._file), "")
         shared.reads = list(dict.fromkeys(path for _, around in self._files for path in around.reads))
         if not shallow:
-            self.problems += check_outputs(self._files, must_be_new=writing and not shared.overwrite)
+            own = {*(spec._file for spec in specs.values() if spec._file), *shared.plugins._files}
+            self.problems += check_outputs(self._files, own, writing, shared.overwrite)
 
     def output(self, ref: str) -> tuple[str, str]:
         """The node and port that ``node`` or ``node.port`` stands for."""

@@ -16,11 +16,13 @@ from myograph._params import Length
 from myograph._planning.plan import Plan
 from myograph._runtime.actors import Actor, LiveActor, MailActor, ReplayActor, Stop
 from myograph._runtime.feed import Feed
+from myograph._runtime.growth import in_pieces, piece_size
 from myograph._runtime.mailbox import Bell, Mailbox
 from myograph._runtime.node_stage import NodeStage
 from myograph._runtime.outlets import Outlet, Receiver
 from myograph._runtime.source_stage import SourceStage
 from myograph._runtime.stage import Stage
+from myograph._runtime.starving import warn_of_starving
 from myograph._streams import EventBatch, Item
 from myograph._summary import Summary
 from myograph._whole import Whole
@@ -41,7 +43,7 @@ class Engine:
         self.stop = Stop()
         self._failure: tuple[str, Exception] | None = None
         self._ended: float | None = None
-        self._cut_short = False
+        self._cut_short = self._complete = self._settled = False
 
     def open(self, outputs: tuple[str, ...] = (), can_feed: bool = True) -> None:
         """Check the graph and open its nodes. This imports and compiles, so keep it off the event loop."""
@@ -49,7 +51,11 @@ class Engine:
         self.plan.require_sound()
         for name, planned in self.plan.nodes.items():
             is_source = isinstance(planned.node, Source)
-            make = partial(SourceStage, limit=self._limit) if is_source else NodeStage
+            make = (
+                partial(SourceStage, limit=self._limit)
+                if is_source
+                else partial(NodeStage, starved=partial(warn_of_starving, self.stages, self.plan))
+            )
             self.stages[name] = make(planned, self._fail)
         try:
             for ref in outputs:
@@ -68,6 +74,7 @@ class Engine:
                     stage.open()
                 except Exception as error:
                     self._fail(stage.planned.name, error)
+                    self.abandon()
                     self.outcome()
             self._schedule()
         except BaseException:
@@ -108,10 +115,17 @@ class Engine:
             raise InputError(f"node '{name}': {error}") from error
 
     def abandon(self) -> None:
-        """Close whatever is still open."""
+        """Close whatever is still open, and settle the files."""
+        if not self._complete:
+            self.shared.failed.add("")
         for stage in self.stages.values():
             with contextlib.suppress(Exception):
                 stage.close()
+        if not self._settled:
+            self._settled = True
+            counts = {name: stage.summary() for name, stage in self.stages.items()}
+            fed = {name for name, own in counts.items() if own.samples_in + own.events_in + own.samples_out}
+            self.shared.outputs.settle(self.shared.failed, fed)
 
     def connect(self) -> None:
         self.stop.bell = Bell()
@@ -150,9 +164,7 @@ class Engine:
                     for actor in dict.fromkeys(self.actors.values()):
                         tasks.start_soon(actor.run)
                 watch.cancel_scope.cancel()
-            while self.shared.previous and not self.failed:
-                with contextlib.suppress(OSError):
-                    self.shared.previous.pop().unlink()
+            self._complete = True
         finally:
             self._cut_short = self.stop.requested
             self.stop.request()
@@ -194,14 +206,13 @@ class Engine:
     def summary(self) -> Summary:
         streams = [stream for planned in self.plan.nodes.values() for stream in planned.outputs.values()]
         notes = [note for stream in streams for note in stream.caveats]
-        if self.failed:
-            notes += [f"the earlier output is kept as {path}" for path in self.shared.previous]
+        notes += self.shared.outputs.notes
         return Summary(
             nodes={name: stage.summary() for name, stage in self.stages.items()},
             seconds=(self._ended or perf_counter()) - self.shared.began if self.shared.began else 0.0,
             signal_seconds=self.progress()[0],
             stopped=self._cut_short,
-            files=tuple(self.shared.files),
+            files=self.shared.outputs.written,
             changes=tuple(self.shared.changes),
             warnings=tuple(self.shared.warnings),
             notes=tuple(dict.fromkeys(notes)),
@@ -218,6 +229,7 @@ class Engine:
 
     def _fail(self, name: str, error: Exception) -> None:
         self._failure = self._failure or (name, error)
+        self.shared.failed.add(name)
         self.stop.request()
 
     async def _end_feeds_on_stop(self) -> None:
@@ -236,7 +248,8 @@ class Engine:
         blocking = isinstance(planned.node, Sink) and planned.node.blocking
         in_thread = placement.run_in in _APART or (blocking and placement.run_in is None)
         senders = [self.actors[self.plan.output(link.ref)[0]] for link in planned.links]
-        wants_mailbox = in_thread or placement.mailbox or placement.overflow
+        piece = None if placement.overflow == "drop_oldest" else piece_size(planned, self.plan)
+        wants_mailbox = in_thread or placement.mailbox or placement.overflow or piece
         fused = len(set(senders)) == 1 and not senders[0].in_thread and not wants_mailbox
         actor = senders[0] if fused else MailActor(self._mailbox(stage, MAILBOX), in_thread)
         for position, (link, sender) in enumerate(zip(planned.links, senders, strict=True)):
@@ -244,6 +257,8 @@ class Engine:
             if not fused:
                 assert isinstance(actor, MailActor)
                 receiver = partial(actor.mailbox.put, receiver)
+                if piece and position == planned.lead:
+                    receiver = partial(in_pieces, receiver, piece)
                 if isinstance(planned.node, Sink) and not (planned.aligns or planned.node.follows_time):
                     receiver = partial(unless_eventless, receiver)
                 if actor.mailbox not in sender.outboxes:

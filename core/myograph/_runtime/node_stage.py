@@ -24,8 +24,9 @@ from myograph._windows import Windowed
 class NodeStage(Stage):
     """`step` is a chunk's whole way through a node. All else is for gaps, changes and errors."""
 
-    def __init__(self, planned: Planned, on_failure: OnFailure) -> None:
+    def __init__(self, planned: Planned, on_failure: OnFailure, starved: Callable[[Stage], None]) -> None:
         super().__init__(planned, on_failure)
+        self._starved = starved
         self._position = Position(planned.seen[planned.lead], self.counts)
         self._agenda = Agenda(planned, self._position.stream)
         self._inputs = None if _is_plain(planned) else Inputs(planned, self.counts, self.step, self._stop)
@@ -127,6 +128,8 @@ class NodeStage(Stage):
             node.context.warn(
                 f"it gave nothing, because no stretch of its input fills a window of {node.params.window}"
             )
+        if isinstance(node, Sink) and not ((counts := self.summary()).samples_in or counts.events_in):
+            self._starved(self)
         self.finish()
 
     def _recover(self, error: Exception) -> None:

@@ -116,6 +116,8 @@ class Remote:
                 if request == "create":
                     context.create(Path(content[0])).close()
                     return [None, None]
+                if request == "failed_yet":
+                    return [context.failed, None]
                 if request == "upstream":
                     steps = context.upstream(content[0])
                     return [

@@ -75,6 +75,10 @@ class _FarContext(Context):
     def changes(self) -> Any:
         return self.line.ask("changes")
 
+    @property
+    def failed(self) -> bool:
+        return bool(self.line.ask("failed_yet"))
+
     def create(self, path: Path) -> BinaryIO:
         self.line.ask("create", str(path))
         return path.open("ab")

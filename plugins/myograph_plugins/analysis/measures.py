@@ -121,6 +121,7 @@ class CycleMeasures(myograph.Transform):
         require_plain(signal)
         self._signal, self._pairs = signal, [find_all(signal, "pairs", pair) for pair in self.params.pairs]
         self._names = tuple(f"{signal.channels[a]}/{signal.channels[b]}" for a, b in self._pairs)
+        self._unused_ports = () if self._pairs else ("cocontraction",)
         if self._pairs and not signal.units[0].startswith("%"):
             self.context.warn("co-contraction compares two muscles' amplitudes, so normalise them first")
         return {

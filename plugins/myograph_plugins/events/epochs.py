@@ -198,6 +198,10 @@ class Epochs(myograph.Transform):
         each = "event's duration" if params.within else "cycle"
         return f"Each {each} was interpolated linearly to {params.points} points{parts}."
 
+    @property
+    def _unused_ports(self) -> tuple[str, ...]:
+        return ("patterns", "mean", "sd") if self.params.optional and not self._labels else ()
+
     def _sort(self, event: Event) -> None:
         params, label = self.params, _bare(event.label)
         if len(self._labels) < _MAX_KINDS:

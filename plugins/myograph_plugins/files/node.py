@@ -76,6 +76,7 @@ class File(myograph.Source):
     def setup(self) -> dict[str, myograph.Signal | myograph.Events]:
         self.reader = self._open_reader()
         streams = dict(self.reader.streams())
+        self.context.reads(*self.reader.companions())
         self._name = self.choose_stream(streams)
         stream = streams[self._name]
         self._label = self._label_channel(stream)

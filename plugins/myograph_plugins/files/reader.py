@@ -119,6 +119,10 @@ class Reader:
         """The changes of parameters made while the file was recorded, each as ``(node, time, params)``."""
         return ()
 
+    def companions(self) -> Iterable[Path]:
+        """The other files that are read, such as a header's samples. No output may replace them."""
+        return ()
+
     def left_out(self, streams: Sequence[str]) -> Iterable[str]:
         """Remarks on what else the file holds, which ``convert`` loses when it takes these streams."""
         return ()

@@ -74,7 +74,9 @@ class WavReader(BinaryReader):
                 kind, size, cue = struct.unpack_from(self._order + "4sII", notes, at)
                 if kind == b"labl":
                     text = notes[at + 12 : at + 8 + size].rstrip(b"\0")
-                    labels[cue] = text.decode(self.encoding or myograph.guess_encoding(text), "replace")
+                    labels[cue] = text.decode(
+                        self.encoding or myograph.guess_encoding(text + b" "), "replace"
+                    )
                 at += 8 + size + size % 2
             return [
                 myograph.Event(sample / self._rate * self._time, labels.get(cue) or str(cue))

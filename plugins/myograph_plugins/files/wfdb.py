@@ -54,6 +54,11 @@ class WfdbReader(BinaryReader):
                 self._members[name], streams[name] = members, Stream(signal, self._frames * size)
         return streams
 
+    def companions(self) -> list[Path]:
+        endings = "hea", str(self.options.get("annotations") or "atr")
+        names = {*self._header.file_name, *(f"{self.path.stem}.{ending}" for ending in endings)}
+        return [path for name in sorted(names) if (path := self.path.parent / name).is_file()]
+
     def blocks(self, stream: str) -> Iterator[np.ndarray]:
         header, members = self._header, self._members[stream]
         forms = [header.fmt[at] for at in members]

@@ -65,6 +65,7 @@ class Listener(myograph.Sink):
 
     inputs = {"signal": myograph.Port(myograph.Signal)}
     blocking = False
+    _may_starve = True
 
     def setup(self, signal: myograph.Signal) -> None:
         self.params.visit.begin(signal)

@@ -8,6 +8,7 @@ class Discard(myograph.Sink):
 
     inputs = {"streams": myograph.Port(None, many=True)}
     blocking = False
+    _may_starve = True
     aligned = False
 
     def write(self, item: myograph.Chunk | myograph.EventBatch, name: str) -> None:

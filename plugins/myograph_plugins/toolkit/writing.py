@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO
@@ -26,6 +27,8 @@ def require_writable(path: Path, overwrite: bool, inputs: Iterable[Path | None] 
     if path.exists():
         if any(other and other.exists() and path.samefile(other) for other in inputs):
             raise myograph.InputError(f"{path}: this is also an input; write to another file")
+        if _is_locked(path):
+            raise myograph.InputError(f"{path}: a run is writing this; wait for it, or choose another name")
         if not overwrite:
             raise myograph.InputError(
                 f"{path}: this exists already; choose another name, or pass --overwrite"
@@ -33,6 +36,19 @@ def require_writable(path: Path, overwrite: bool, inputs: Iterable[Path | None] 
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise myograph.InputError(f"{path}: cannot be written, because '{folder}' is not a writable folder")
+
+
+def _is_locked(path: Path) -> bool:
+    """A run locks its outputs. On Windows, an open file cannot be replaced anyway."""
+    if sys.platform != "win32" and path.is_file():
+        import fcntl
+
+        try:
+            with path.open("rb") as file:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+    return False
 
 
 def write_whole(path: Path, content: bytes) -> None:

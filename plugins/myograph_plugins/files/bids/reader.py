@@ -97,6 +97,14 @@ class BidsReader(BinaryReader):
             ):
                 yield _stretched(mark, self._time)
 
+    def companions(self) -> list[Path]:
+        return [
+            path
+            for kind in layout.SIDE_FILES
+            for level in layout.applicable(self.path, kind)
+            for path in level
+        ]
+
     def left_out(self, streams: Sequence[str]) -> Iterator[str]:
         yield from self._bare.left_out(list(dict.fromkeys(self._members[name][0] for name in streams)))
         yield "BIDS fields of the input, such as EMGReference and the channels' status, are left out"

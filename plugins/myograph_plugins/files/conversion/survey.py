@@ -155,6 +155,7 @@ class _Tap(myograph.Sink):
         take: Any
 
     blocking = False
+    _may_starve = True
 
     def write(self, item: myograph.Chunk | myograph.EventBatch) -> None:
         self.params.take(item)
