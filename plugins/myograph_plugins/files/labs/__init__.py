@@ -1,0 +1,1 @@
+"""Formats of laboratory software, each read through its field's library."""
