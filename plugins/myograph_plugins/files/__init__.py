@@ -18,9 +18,11 @@ def myograph_commands() -> dict[str, str]:
 @myograph.hookimpl
 def myograph_readers() -> dict[str, str]:
     modules = ("c3d", "mat", "npy", "npz", "parquet", "raw", "wav", "wfdb", "xdf", "xlsx")
+    labs = ("Biopac", "BrainVision", "Eeglab", "Fif", "Gdf", "Spike2", "Tdms")
     return {
         **{name: f"{__name__}.{name}:{name.capitalize()}Reader" for name in modules},
         **{name: f"{__name__}.{name}.reader:{name.capitalize()}Reader" for name in ("edf", "myo", "text")},
+        **{name.lower(): f"{__name__}.labs.{name.lower()}:{name}Reader" for name in labs},
         "bdf": f"{__name__}.edf.reader:BdfReader",
         "bids": f"{__name__}.bids.reader:BidsReader",
         "arduino": f"{_DIALECTS}.arduino:ArduinoReader",

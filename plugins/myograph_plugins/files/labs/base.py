@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -58,6 +59,11 @@ class LabReader(BinaryReader):
 
     _loggers: ClassVar[tuple[str, ...]] = ()
     """Those that the library prints through."""
+
+    _others: Sequence[Path] = ()
+
+    def companions(self) -> list[Path]:
+        return [self.path, *self._others]
 
     def _contents(self) -> Contents:
         raise NotImplementedError

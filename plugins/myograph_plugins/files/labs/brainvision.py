@@ -46,6 +46,7 @@ class BrainVisionReader(LabReader):
             raise self._damaged(f"its header is cut or damaged: it does not describe {missing[0]}")
         name = header["datafile"].replace("$b", self.path.stem)
         data = samples_file(self.path, name, Path(name).suffix or ".eeg", opened, self.warn)
+        self._others = [data]
         size = self._open_samples(header, data, count)
         channels = []
         for at in range(count):
@@ -127,7 +128,7 @@ class BrainVisionReader(LabReader):
         if not (path := named(self.path, name, ".vmrk", self.warn)):
             self.warn(f"{self.path}: {name!r} is not in its folder, so its markers and pauses are unknown")
             return events, pauses
-        origin = None
+        self._others, origin = [*self._others, path], None
         for key, entry in self._entries(path).items():
             if not re.fullmatch(r"mk\d+", key):
                 continue

@@ -49,7 +49,7 @@ class EeglabReader(LabReader):
         self._data = self._raw = None
         if isinstance(eeg["data"], str):
             data = samples_file(self.path, eeg["data"], ".fdt", opened, self.warn)
-            size = self._open_samples(data, count, size)
+            self._others, size = [data], self._open_samples(data, count, size)
         else:
             shape = np.shape(eeg["data"])
             if math.prod(shape) != count * size or (min(count, size) > 1 and shape[0] != count):

@@ -66,6 +66,7 @@ class FifReader(LabReader):
         def read_part(raw: Any, path: Path, *arguments: Any, **keywords: Any) -> tuple[Any, Path | None, Any]:
             """MNE would follow the name of the next part anywhere, and also in a circle."""
             parts.append(path)
+            self._others = parts
             plain = self._unpack(path) if path.suffix.lower() == ".gz" else path
             self._check_tags(plain)
             try:
