@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST ?= tests/test_release.py tests/test_random_graphs.py tests/core tests/plugins/batch tests/devices/adc
 STARTERS := plugins/myograph_plugins/learning/starters
 
-.PHONY: demo test quick parts lint bench docs starters
+.PHONY: demo test quick lowest parts lint bench docs starters
 
 demo: .venv/.base
 	$(BIN)/myograph demo
@@ -15,6 +16,14 @@ quick: .venv/.test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile tests/test_release.py tests/plugins/filters \
 		tests/core/test_runtime.py tests/core/test_graph_files.py tests/core/test_alignment.py \
 		tests/plugins/files/test_text.py tests/plugins/files/test_node.py
+
+# The oldest versions that pyproject.toml allows. The network is loopback alone, in case one of them listens widely.
+lowest: .venv/.test
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .lowest
+	$(BIN)/uv pip install --quiet --python .lowest --resolution lowest-direct \
+		--editable ".[brainflow,cluster,formats,labs,links,pandas,parquet,view]"
+	$(BIN)/uv pip install --quiet --python .lowest pytest pytest-timeout hypothesis pyedflib pybv eeglabio
+	OMP_NUM_THREADS=1 unshare --map-root-user --net sh -c 'ip link set lo up && .lowest/bin/pytest -q $(LOWEST)'
 
 parts:
 	tests/install_parts.sh

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 import myograph
+from myograph_plugins.features._clock_doubts import ClockDoubts
 
 _BAND = (20.0, 450.0)  # Hz
 _LINE_BINS = 3  # holds a Hann window's main lobe and first side lobe
@@ -62,7 +63,8 @@ class Quality(myograph.Windowed):
       default hum must be 30 dB above all else. A resting channel often has 20 dB, which a notch removes.
     - `pulses`, only if that input is connected: one of its events lies in the window, on this channel or on none.
 
-    No window spans a gap.
+    No window spans a gap. From the first 32 s it also warns of signs of a wrong rate: a steady line between 40 and
+    75 Hz that is over 0.15 Hz from 50 and 60, and samples that repeat. So it does of hum that the graph's notch misses.
     """
 
     class Params(myograph.Windowed.Params):
@@ -89,6 +91,8 @@ class Quality(myograph.Windowed):
         self, chunk: myograph.Chunk, pulses: myograph.EventBatch | None = None
     ) -> myograph.Chunk | None:
         judged = super().process(chunk)
+        if not self._doubts.judged and self._doubts.add(chunk):
+            self._voice_doubts()
         if pulses is None:
             return judged
         self._pulses += pulses
@@ -123,7 +127,8 @@ class Quality(myograph.Windowed):
                 f"{', '.join(odd[:4])}{more}: no voltage or count, yet judged as if from an electrode; "
                 "keep only the electrodes with the var channels, as in --set channels=1,2"
             )
-        self._rate = signal.rate
+        electrodes = [at for at, unit in enumerate(signal.units) if is_electrical(unit)]
+        self._rate, self._doubts = signal.rate, ClockDoubts(signal, electrodes)
         return {"units": "", "axes": (myograph.Axis("fault", self._faults),)}
 
     def open(self) -> None:
@@ -131,6 +136,15 @@ class Quality(myograph.Windowed):
 
         self._flat_and_clipped = flat_and_clipped
         self.compute(np.zeros((1, 8, 1)))
+
+    def close(self) -> None:
+        self._voice_doubts()
+
+    def _voice_doubts(self) -> None:
+        nodes = self.context.graph().get("nodes", {}).values()
+        expected = [self.params.mains, *(node.get("frequency") for node in nodes if node["type"] == "notch")]
+        for doubt in self._doubts.judge([each for each in expected if each in (50, 60)]):
+            self.context.warn(doubt)
 
     def compute(self, windows: myograph.FloatArray) -> myograph.FloatArray:
         params = self.params

@@ -130,6 +130,7 @@ def test_a_row_with_nothing_but_a_note_is_an_event_and_no_sample(read):
         ("Interval=\t1 ms\nChannelTitle=\tleft calf", "{v}", "left calf", ""),
         ("Name: Ann\nRate: 1000\nemg", "{v}", "emg", ""),
         ("Name:\tAnn\ntime\temg", "{t}\t{v}", "emg", ""),
+        ("time (s),emg (mV)\n-,-", "{t},{v}", "emg", "mV"),
         ("Rate: 1000\nlabel,emg", "rest,{v}", "emg", ""),
     ],
 )

@@ -64,7 +64,7 @@ class Heading:
 def parse_heading(text: str, unit: str = "") -> Heading:
     """Split ``biceps (mV)``, ``biceps [mV]``, ``biceps, mV`` or ``time_ms``. ``EMG (left)`` stays whole."""
     text = re.sub(r"^'(?=[-+=@])", "", text)  # the apostrophe that keeps a spreadsheet from running it
-    if unit:
+    if unit and not (unit == "-" and parse_heading(text).unit):
         return Heading(text, "" if _plain(unit).startswith("no unit") else unit.strip("()[] "), text)
     text = re.sub(r"(?<=[)\]]):$", "", text)
     text = text.replace("\N{FULLWIDTH LEFT PARENTHESIS}", "(").replace("\N{FULLWIDTH RIGHT PARENTHESIS}", ")")
