@@ -8,6 +8,7 @@ from time import perf_counter
 from typing import Any
 
 import myograph
+from myograph_devices.adc._portaudio import call
 from myograph_devices.adc.backend import Backend, Block
 
 _BACKLOG_SECONDS = 30
@@ -23,14 +24,14 @@ class Audio(Backend):
     @classmethod
     def find(cls) -> list[tuple[str, dict[str, Any]]]:
         inputs = _inputs(_library())
-        names = [entry["name"] for entry in inputs]
+        labels = [entry["label"] for entry in inputs]
         return [
             (
-                f"{entry['name']}: up to {entry['max_input_channels']} ch at {entry['default_samplerate']:g} Hz",
+                f"{entry['label']}: up to {entry['max_input_channels']} ch at {entry['default_samplerate']:g} Hz",
                 {
                     "type": "adc",
                     "backend": "audio",
-                    "device": entry["name"] if names.count(entry["name"]) == 1 else entry["index"],
+                    "device": entry["label"] if labels.count(entry["label"]) == 1 else entry["index"],
                 },
             )
             for entry in inputs
@@ -67,20 +68,22 @@ class Audio(Backend):
         self._queued = self._taken = self._lost = 0
         self._due: float | None = None
         try:
-            self._stream = self._library.InputStream(callback=self._receive, **self._settings(self._rate))
+            self._stream = call(
+                lambda: self._library.InputStream(callback=self._receive, **self._settings(self._rate))
+            )
         except self._library.PortAudioError as error:
             raise self._failure(error) from error
 
     def read(self, picked: list[int]) -> Iterator[Block | None]:
         try:
-            self._stream.start()
+            call(self._stream.start)
         except self._library.PortAudioError as error:
             raise self._failure(error) from error
         while True:
             try:
                 block = self._blocks.get(timeout=0.2)
             except queue.Empty:
-                if not self._stream.active:
+                if not call(lambda: self._stream and self._stream.active):
                     raise self._failure("it has stopped") from None
                 yield None
             else:
@@ -90,7 +93,7 @@ class Audio(Backend):
     def close(self) -> None:
         stream, self._stream = self._stream, None
         if stream is not None:
-            stream.close()
+            call(stream.close)
 
     def _receive(self, data: Any, frames: int, time: Any, status: Any) -> None:
         """PortAudio's callback. With no fixed block size, an overflow lies just before the first frame."""
@@ -112,13 +115,16 @@ class Audio(Backend):
                 "device", "there is no audio input; plug one in, and allow this program to use the microphone"
             )
         if wanted is None:
-            return next((e for e in inputs if e["index"] == self._library.default.device[0]), inputs[0])
-        matches = [e for e in inputs if wanted in (e["name"], str(e["index"]))]
+            default = call(lambda: self._library.default.device[0])
+            return next((e for e in inputs if e["index"] == default), inputs[0])
+        matches = [e for e in inputs if wanted in (e["name"], e["label"], str(e["index"]))]
         if not matches and not wanted.isdecimal():
             matches = [e for e in inputs if wanted.casefold() in e["name"].casefold()]
+        # Windows lists an input once for each host API. MME and DirectSound resample without saying so.
+        matches = [e for e in matches if e["label"].endswith(", Windows WASAPI")] or matches
         if len(matches) == 1:
             return matches[0]
-        listed = ", ".join(f"{e['index']} ({e['name']})" for e in matches or inputs)
+        listed = ", ".join(f"{e['index']} ({e['label']})" for e in matches or inputs)
         cause = "several audio inputs match" if matches else "there is no audio input"
         raise myograph.ParamError("device", f"{cause} '{wanted}'; choose from {listed}")
 
@@ -132,7 +138,7 @@ class Audio(Backend):
 
     def _refusal(self, rate: float) -> str | None:
         try:
-            self._library.check_input_settings(**self._settings(rate))
+            call(lambda: self._library.check_input_settings(**self._settings(rate)))
         except self._library.PortAudioError as error:
             return str(error)
         return None
@@ -145,7 +151,7 @@ class Audio(Backend):
 
 def _library() -> Any:
     try:
-        return myograph.require("sounddevice", "audio")
+        return call(lambda: myograph.require("sounddevice", "audio"))
     except OSError as error:
         raise myograph.InputError(
             "the PortAudio library is missing; on Debian or Ubuntu, run: sudo apt install libportaudio2"
@@ -153,4 +159,9 @@ def _library() -> Any:
 
 
 def _inputs(library: Any) -> list[Any]:
-    return [entry for entry in library.query_devices() if entry["max_input_channels"] > 0]
+    """PortAudio's inputs, each with a label: its name and, where there are several, its host API."""
+    inputs = [entry for entry in call(library.query_devices) if entry["max_input_channels"] > 0]
+    if len({entry.get("hostapi") for entry in inputs}) < 2:
+        return [{**entry, "label": entry["name"]} for entry in inputs]
+    apis = call(library.query_hostapis)
+    return [{**entry, "label": f"{entry['name']}, {apis[entry['hostapi']]['name']}"} for entry in inputs]

@@ -3,6 +3,7 @@ import importlib.util
 import os
 import subprocess
 import sys
+import threading
 from types import SimpleNamespace
 
 import numpy as np
@@ -108,3 +109,68 @@ def test_missing_portaudio_names_its_package(monkeypatch, tmp_path):
     monkeypatch.delitem(sys.modules, "sounddevice", raising=False)
     with pytest.raises(myograph.InputError, match="apt install libportaudio2"):
         _audio.Audio.find()
+
+
+class Windows(SoundDevice):
+    """Lists two inputs under each host API, MME with names cut short, and notes the threads that call it."""
+
+    NAMES = ("Line (Behringer UMC404HD 192k Audio)", "Microphone (Realtek Audio)")
+    APIS = ("MME", "Windows DirectSound", "Windows WASAPI")
+
+    def __init__(self):
+        self.threads = {}
+
+    def __getattribute__(self, name):
+        found = super().__getattribute__(name)
+        if name not in ("query_devices", "check_input_settings", "InputStream", "start", "close"):
+            return found
+
+        def noted(**settings):
+            self.threads[name] = threading.current_thread()
+            self.device = settings.get("device", getattr(self, "device", None))
+            return found(**settings)
+
+        return noted
+
+    def query_hostapis(self):
+        return [{"name": name} for name in self.APIS]
+
+    def query_devices(self):
+        common = {"max_input_channels": 4, "default_samplerate": 8000.0}
+        return [
+            {"name": name if api else name[:31], "index": 2 * api + i, "hostapi": api, **common}
+            for api in range(3)
+            for i, name in enumerate(self.NAMES)
+        ]
+
+
+def test_portaudio_is_loaded_and_called_on_one_thread(monkeypatch):
+    library = Windows()
+
+    def load(module, extra):
+        library.threads["import"] = threading.current_thread()
+        return library
+
+    monkeypatch.setattr(myograph, "require", load)
+    graph_of(monkeypatch, library).collect("adc", duration="100 samples")
+    assert len(library.threads) == 6
+    assert len(set(library.threads.values())) == 1
+
+
+@pytest.mark.parametrize(
+    ("device", "index"), [("behringer", 4), (Windows.NAMES[1], 5), (f"{Windows.NAMES[1]}, MME", 1), (2, 2)]
+)
+def test_name_that_windows_lists_for_each_host_api_means_wasapi(monkeypatch, device, index):
+    library = Windows()
+    graph_of(monkeypatch, library, device=device).check()
+    assert library.device == index
+
+
+def test_each_listed_input_is_chosen_by_its_name_and_two_inputs_stay_ambiguous(monkeypatch):
+    library = Windows()
+    with pytest.raises(myograph.GraphError, match=r"several .* 4 \(Line .*WASAPI\), 5 \(Mic"):
+        graph_of(monkeypatch, library, device="audio").check()
+    for index, (_, node) in enumerate(_audio.Audio.find()):
+        assert node["device"].endswith(Windows.APIS[index // 2])
+        graph_of(monkeypatch, library, device=node["device"]).check()
+        assert library.device == index
