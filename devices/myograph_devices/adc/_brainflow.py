@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import Field
 
 import myograph
-from myograph_devices.adc._losses import Counter, lost_by_counter, stretches
+from myograph_devices.adc._losses import Counter, Counts, lost_by_counter, stretches
 from myograph_devices.adc.backend import Backend, Block
 
 # From BrainFlow's drivers and the OpenBCI GUI's packet loss tracker. A Ganglion counts in one hundred or the
@@ -33,6 +33,7 @@ _OTHERS = ("accel", "gyro", "magnetometer", "analog", "eda", "ppg", "temperature
 _DONGLES = {(0x0403, 0x6015): "cyton", (0x2458, 0x0001): "ganglion"}
 _MAX_BUFFER = 10_000_000
 _POLL_SECONDS = 0.01
+_BURST_SECONDS = 0.1
 _AS_WRITTEN = "use the file as BrainFlow wrote it, or read it with the file node"
 _REMEDIES = {
     "UNABLE_TO_OPEN_PORT_ERROR": "check the port, your permission to use it, and that no other program has it",
@@ -131,7 +132,7 @@ class BrainFlow(Backend):
 
     def read(self, picked: list[int]) -> Iterator[Block | None]:
         rows = [self._rows[position] for position in picked]
-        before = None
+        before, counter = None, _COUNTERS.get(self._name)
         with self._explained():
             self._board.start_stream(self._size)
             while True:
@@ -140,9 +141,13 @@ class BrainFlow(Backend):
                 if not len(table):
                     yield None
                     continue
-                numbers, times = np.vstack([table[0] if before is None else before, table])[:, self._clocks].T
                 overran = len(table) >= self._size - 1
-                lost = lost_by_counter(numbers, times, self._rate, _COUNTERS.get(self._name), overran)
+                lost = self._lost(before, table, overran)
+                # The rest of a burst shows whether the pause before it was a delay or a turn of the counter.
+                if counter and not overran and lost.max() >= counter.turn - 1:
+                    time.sleep(min(_BURST_SECONDS, self._size / self._rate / 2))
+                    table = np.vstack([table, self._board.get_board_data().T])
+                    lost = self._lost(before, table, overran)
                 before = table[-1]
                 for stretch, missing in stretches(lost):
                     marks = table[stretch, self._layout["marker_channel"]]
@@ -160,6 +165,10 @@ class BrainFlow(Backend):
         if board is not None and board.is_prepared():
             with self._explained():
                 board.release_session()
+
+    def _lost(self, before: myograph.FloatArray | None, table: myograph.FloatArray, overran: bool) -> Counts:
+        numbers, times = np.vstack([table[0] if before is None else before, table])[:, self._clocks].T
+        return lost_by_counter(numbers, times, self._rate, _COUNTERS.get(self._name), overran)
 
     def _channels(self) -> dict[int, tuple[str, str]]:
         """The name and unit of each row on offer: the biopotentials, and the rest if channels are listed."""

@@ -20,6 +20,11 @@ class Counter(NamedTuple):
     step: int = 1
     samples: int = 1
 
+    @property
+    def turn(self) -> int:
+        """The samples in one turn."""
+        return self.modulus // self.step * self.samples
+
 
 def lost_by_counter(
     numbers: myograph.FloatArray,
@@ -31,17 +36,18 @@ def lost_by_counter(
     """The samples missing between each two neighbours. ``overran`` says that the first two may lie far apart.
 
     The times are those of arrival, and a pause may be mere delay. So they only add whole turns of the counter,
-    and only where a loss is known from something else.
+    and only where a loss is known from something else, and only if no later sample makes up for the pause.
     """
     by_time = np.nan_to_num(np.diff(times) * rate - 1, posinf=0, neginf=0)
     suspect = (np.arange(len(by_time)) == 0) & overran
     if counter is None:
         return np.where(suspect, np.rint(by_time).clip(0), 0).astype(np.int64)
-    packets = counter.modulus // counter.step
     steps = np.nan_to_num(np.diff(numbers) % counter.modulus) // counter.step
     lost = np.maximum(steps - 1, 0) * counter.samples
-    turn = packets * counter.samples
-    turns = np.rint((by_time - lost) / turn).clip(0)
+    turn = counter.turn
+    lag = times * rate - np.r_[0, np.cumsum(lost + 1)]
+    lasting = np.fmin.accumulate(lag[::-1])[::-1][1:] - lag[:-1]
+    turns = np.rint(np.nan_to_num(lasting, posinf=0, neginf=0) / turn).clip(0)
     # A number that comes twice is a full turn if the times agree, and otherwise a repeat.
     repeated = (steps == 0) & (suspect | (counter.samples == 1))
     lost = np.where(

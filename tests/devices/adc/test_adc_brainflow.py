@@ -1,4 +1,7 @@
 import importlib.util
+import os
+import sys
+import threading
 import time
 
 import numpy as np
@@ -122,3 +125,44 @@ def test_bundled_graph_runs_on_a_board(brainflow, tmp_path):
     done = cli("run", "eeg_bands", "--set", "input=adc:brainflow", "--duration", "1s", cwd=tmp_path)
     assert "1.00 s of signal" in done.stdout + done.stderr
     assert list(tmp_path.rglob("*.html"))
+
+
+@pytest.mark.parametrize(("missing", "burst"), [(1, 130), (1, 500), (257, 1), (257, 130)])
+def test_pause_adds_a_turn_of_the_counter_only_if_it_is_not_made_up(missing, burst):
+    index = np.r_[0:burst, burst + missing : 3 * burst + missing]
+    times = 1.7e9 + index.reshape(3, burst)[:, -1].repeat(burst) / 250
+    lost = lost_by_counter(index % 256.0, times, 250, _COUNTERS["cyton"], overran=False)
+    assert lost[burst - 1] == lost.sum() == missing
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a pseudo-terminal")
+def test_cyton_that_sends_in_bursts_loses_one_packet_and_shows_mains_at_50_hz(brainflow):
+    board, port = os.openpty()
+    index = np.r_[0:140, 141:421]
+    counts = np.rint(4000 * np.sin(2 * np.pi * 50 * index / 250 + 1)).astype(int)
+    packets = [
+        bytes([0xA0, i % 256]) + count.to_bytes(3, signed=True) * 8 + bytes(6) + b"\xc0"
+        for i, count in zip(index.tolist(), counts.tolist(), strict=True)
+    ]
+
+    def cyton():
+        while (command := os.read(board, 1)) != b"b":
+            if command in b"vd":
+                os.write(board, b"OpenBCI V3 8-16 channel$$$")
+        began = time.perf_counter()
+        # The burst after the loss comes in two parts, as when a poll falls within it.
+        for start, stop, at in [(0, 140, 0.56), (140, 143, 1.124), (143, 280, 1.15), (280, 420, 1.684)]:
+            time.sleep(max(0, began + at - time.perf_counter()))
+            os.write(board, b"".join(packets[start:stop]))
+
+    threading.Thread(target=cyton, daemon=True).start()
+    try:
+        got = graph_of(device="cyton", port=os.ttyname(port)).collect("adc", duration="421 samples")["adc"]
+    finally:
+        os.close(port)
+        os.close(board)
+    assert np.array_equal(got.index, index)
+    np.testing.assert_allclose(got.data[:, 7], counts * 4.5e6 / 24 / (2**23 - 1), rtol=1e-6)
+    hertz = np.arange(40, 60, 0.01)
+    power = np.abs(np.exp(-2j * np.pi * np.outer(hertz, got.index / got.rate)) @ got.data[:, 0])
+    assert hertz[power.argmax()] == pytest.approx(50, abs=0.1)
