@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 import myograph
+from myograph_devices.adc._chip_rate import CLOCK_ERROR, chip_rate
 from myograph_devices.adc._losses import Timestamps, stretches
 from myograph_devices.adc._scans import Element, scan_type
 from myograph_devices.adc.backend import Backend, Block
@@ -55,18 +56,21 @@ class Iio(Backend):
         ]
 
     def setup(self) -> myograph.Signal:
-        self._folder = self._choose()
+        self._folder, self._name = self._choose()
         elements = sorted(map(_element, self._folder.glob("scan_elements/in_*_en")), key=lambda e: e.index)
         self._stamp = next((element for element in elements if element.name == "timestamp"), None)
         self._columns = [(e, part) for e in elements if e is not self._stamp for part in range(e.repeat)]
         if not self._columns:
             raise myograph.ParamError(
-                "device", f"{self._folder}: its driver has no buffer, so it cannot stream; use one that has"
+                "device",
+                f"{self._folder}: the driver of '{self._name}' has no buffer, so nothing would time its samples; "
+                "read the chip with a microcontroller and the serial node, or use one that has, such as an ADS1115",
             )
         self._trigger = self._choose_trigger()
         self._rate = self.params.rate or next((_number(path) for path in self._rate_files([])), 0)
         if not self._rate:
             raise myograph.ParamError("rate", f"{self._folder} does not say how fast it samples; set rate")
+        self._chip_rates([self._columns[0][0]])  # so that a check refuses what a run would
         names = [e.name if e.repeat == 1 else f"{e.name}_{part + 1}" for e, part in self._columns]
         units = [_UNITS.get(_kind(e), "") if self._attribute(e, "scale") else "" for e, _ in self._columns]
         return myograph.Signal(self._rate, names, units)
@@ -82,11 +86,7 @@ class Iio(Backend):
             self._file = os.open(node, os.O_RDONLY | os.O_NONBLOCK)
         if self._trigger:
             self._set(folder / "trigger/current_trigger", _read(self._trigger / "name"))
-        if self.params.rate:
-            for path in self._rate_files(list(wanted))[:1]:
-                self._set(path, f"{self._rate:.10g}")
-                if not math.isclose(actual := _number(path), self._rate, rel_tol=0.005):
-                    raise myograph.InputError(f"{path}: the driver chose {actual:g} Hz; set rate to that")
+        self._set_rates(list(wanted))
         if self._stamp:
             wanted.add(self._stamp)
             if (folder / "current_timestamp_clock").exists():
@@ -150,7 +150,7 @@ class Iio(Backend):
                 path.write_text(f"{value}\n")
             self._changed += ((path, old),)
 
-    def _choose(self) -> Path:
+    def _choose(self) -> tuple[Path, str]:
         names, wanted = _named(self.params.root, "iio:device*"), self.params.device
         if not names:
             raise myograph.ParamError(
@@ -163,7 +163,7 @@ class Iio(Backend):
             if wanted in (None, name, folder.name, folder.name.removeprefix("iio:device"))
         ]
         if len(matches) == 1:
-            return matches[0]
+            return matches[0], names[matches[0]]
         listed = ", ".join(f"{folder.name} ({names[folder]})" for folder in matches or names)
         cause = "there are several IIO devices" if matches else f"there is no IIO device '{wanted}'"
         raise myograph.ParamError("device", f"{cause}; set device to one of {listed}")
@@ -183,6 +183,42 @@ class Iio(Backend):
         raise myograph.ParamError(
             "trigger", f"{cause}; {myograph.suggest(wanted, triggers) if triggers else make}"
         )
+
+    def _set_rates(self, elements: list[Element]) -> None:
+        for path in self._rate_files(elements)[:1]:
+            if _number(path) != self._rate:
+                self._set(path, f"{self._rate:.10g}")
+            if not math.isclose(actual := _number(path), self._rate, rel_tol=0.005):
+                raise myograph.InputError(f"{path}: the driver chose {actual:g} Hz; set rate to that")
+        for path, rate in self._chip_rates(elements).items():
+            if _number(path) != rate:
+                self._set(path, f"{rate:.10g}")
+            self._refuse_repeats(actual := _number(path))
+            if (safe := actual * (1 - CLOCK_ERROR)) < self._rate:
+                self.context.warn(
+                    f"'{self._name}' converts at {actual:g} Hz by a clock of its own, so some samples may be "
+                    f"repeats; set rate to {safe:g} or less"
+                )
+
+    def _chip_rates(self, elements: list[Element]) -> dict[Path, float]:
+        """What to set the chip to under a timer, which only fetches the latest conversion, new or not."""
+        rates = {}
+        if self._trigger and (self._trigger / "sampling_frequency").exists():
+            for element in elements:
+                if path := self._attribute(element, "sampling_frequency"):
+                    listed = self._attribute(element, "sampling_frequency_available")
+                    available = _read(listed) if listed else ""
+                    rates[path] = chip_rate(self._rate, _number(path), available, self._name, element.bits)
+                    self._refuse_repeats(rates[path])
+        return rates
+
+    def _refuse_repeats(self, fastest: float) -> None:
+        if fastest < self._rate:
+            raise myograph.ParamError(
+                "rate",
+                f"'{self._name}' converts at most {fastest:g} times a second, so at {self._rate:g} Hz samples "
+                f"would repeat; set rate to {fastest * (1 - CLOCK_ERROR):g} or less",
+            )
 
     def _rate_files(self, elements: list[Element]) -> list[Path]:
         """Where the rate may be set, in order of precedence: a timer paces the scans whatever the chip's rate."""

@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import myograph
+from myograph_devices.adc._chip_rate import chip_rate
 from myograph_devices.adc._losses import Timestamps
 from myograph_devices.adc._scans import Element, scan_type
 
@@ -145,3 +146,99 @@ def test_mistakes_get_a_remedy(root, params, files, remedy):
         (root / DEVICE / name).write_text(text)
     with pytest.raises(myograph.MyographError, match=remedy):
         graph_of(root, **params).collect("adc")
+
+
+ADS1115_RATES = "8 16 32 64 128 250 475 860"
+
+
+@pytest.fixture
+def ads1115(root):
+    """As the kernel's ti-ads1015.c lays it out: a rate for each channel, 128 Hz at first."""
+    for path in (root / DEVICE).glob("scan_elements/in_voltage*"):
+        path.unlink()
+    files = {"name": "ads1015"}
+    for pin in range(2):
+        files |= {
+            f"in_voltage{pin}_sampling_frequency": 128,
+            f"in_voltage{pin}_scale": 0.0625,
+            f"scan_elements/in_voltage{pin}_en": 0,
+            f"scan_elements/in_voltage{pin}_index": 4 + pin,
+            f"scan_elements/in_voltage{pin}_type": "le:s16/16>>0",
+        }
+    for name, value in files.items():
+        (root / DEVICE / name).write_text(f"{value}\n")
+    return root
+
+
+def convert(root, graph, hertz=50, slow=1.0):
+    """Four seconds in which the timer fetches whatever the chip converted last. Also gives the chip's rate."""
+    fifo, chip = os.open(root / "dev/iio:device0", os.O_RDWR), []
+
+    def driver():
+        for _ in range(2000):
+            if (root / DEVICE / "buffer/enable").read_text() == "1\n":
+                break
+            time.sleep(0.005)
+        chip.append(int((root / DEVICE / "in_voltage1_sampling_frequency").read_text()))
+        timer = float((root / DEVICE / "../trigger0/sampling_frequency").read_text())
+        for tick in np.arange(4 * timer) / timer:
+            converted = int(tick * chip[0] * slow) / (chip[0] * slow)
+            count = round(10_000 * np.sin(2 * np.pi * hertz * converted) + 5000 * converted - 10_000)
+            os.write(fifo, struct.pack("<h6xq", count, round(1e12 + tick * 1e9)))
+        os.close(fifo)
+
+    threading.Thread(target=driver, daemon=True).start()
+    return graph.collect("adc")["adc"], chip[0]
+
+
+@pytest.mark.parametrize(("hertz", "slow", "listed"), [(50, 1.0, True), (50, 0.9, False), (100, 1.1, False)])
+def test_ads1115_converts_faster_than_the_timer_so_a_tone_keeps_its_frequency(ads1115, hertz, slow, listed):
+    if listed:
+        (ads1115 / DEVICE / "in_voltage_sampling_frequency_available").write_text(ADS1115_RATES)
+    before = sysfs(ads1115)
+    got, chip = convert(ads1115, graph_of(ads1115, rate=500, channels=[2]), hertz, slow)
+    steps = np.diff(got.data[:, 0])
+    peak = np.abs(np.fft.rfft(steps * np.hanning(len(steps)), 50_000)).argmax() * got.rate / 50_000
+    assert peak == pytest.approx(hertz, abs=0.1)
+    assert np.mean(steps == 0) < 0.002
+    assert (chip, sysfs(ads1115)) == (860, before)
+
+
+def test_chip_follows_a_timer_that_was_set_outside(ads1115):
+    (ads1115 / DEVICE / "../trigger0/sampling_frequency").write_text("400.000000\n")
+    got, chip = convert(ads1115, graph_of(ads1115, channels=[2]))
+    assert (got.rate, chip) == (400, 860)
+
+
+def test_rate_beyond_the_chip_is_refused_and_one_near_it_is_warned_of(ads1115, caplog):
+    with pytest.raises(myograph.GraphError, match=r"at most 860 times a second.*set rate to 774 or less"):
+        graph_of(ads1115, rate=1000).check()
+    convert(ads1115, graph_of(ads1115, rate=774, channels=[2]))
+    assert "repeats" not in caplog.text
+    convert(ads1115, graph_of(ads1115, rate=860, channels=[2]))
+    assert "may be repeats" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("rate", "current", "available", "best"),
+    [
+        (50, 128, ADS1115_RATES, 250),
+        (10, 860, ADS1115_RATES, 860),
+        (100, 10, "[10 25 1000]", 410),
+        (90, 10, "", 90),
+    ],
+)
+def test_chip_is_raised_only_as_far_as_needed(rate, current, available, best):
+    assert chip_rate(rate, current, available, "other", 16) == best
+
+
+def test_mcp3008_is_refused_because_its_driver_has_no_buffer(tmp_path):
+    (tmp_path / DEVICE).mkdir(parents=True)
+    for name, text in {
+        "name": "mcp3008",
+        "in_voltage0_raw": "512",
+        "in_voltage_scale": "3.222656250",
+    }.items():
+        (tmp_path / DEVICE / name).write_text(text)
+    with pytest.raises(myograph.GraphError, match=r"'mcp3008' has no buffer.*serial node"):
+        graph_of(tmp_path, rate=1000).check()
