@@ -12,4 +12,5 @@ def myograph_backends() -> dict[str, str]:
         "audio": f"{__name__}._audio:Audio",
         "brainflow": f"{__name__}._brainflow:BrainFlow",
         "iio": f"{__name__}._iio:Iio",
+        "ni": f"{__name__}._ni:NationalInstruments",
     }

@@ -18,18 +18,19 @@ _SILENCE_SECONDS = 5.0
 
 
 class Adc(myograph.Source):
-    """A multichannel converter: an audio interface, a BrainFlow board or a Linux IIO device.
+    """A multichannel converter: an audio interface, a BrainFlow board, a Linux IIO device or an NI device.
 
     Each value is the device's own divided by `gain`. Lost samples become a gap, and NaN passes as it is. The
     device's markers come out of `events`, and `clock` ties sample times to the host's clock. Other parameters go
-    to the back end: `port`, `commands`, `path` and `buffer` for `brainflow`; `trigger` and `buffer` for `iio`.
+    to the back end: `port`, `commands`, `path` and `buffer` for `brainflow`; `trigger` and `buffer` for `iio`;
+    `range`, `terminal` and `buffer` for `ni`.
     """
 
     class Params(myograph.Params):
         model_config = pydantic.ConfigDict(extra="allow")
 
         backend: str
-        """The driver: `audio`, `brainflow`, `iio`, or one from a plugin."""
+        """The driver: `audio`, `brainflow`, `iio`, `ni`, or one from a plugin."""
         device: str | None = None
         """Which device or board, by name or number; `myograph devices` lists them."""
         rate: myograph.Rate | None = None
