@@ -77,9 +77,7 @@ def find_baud(link: Link, protocol: str, make: Callable[[], Protocol], plugins: 
             "protocol: text, print the same columns of numbers on every line, ending with Serial.println",
         )
     for other in (each for each in _BAUDS if each != baud):
-        try:
-            link.retune(other, make())
-        except (ValueError, NotImplementedError):  # not every adapter has every rate
+        if not link.retune(other, make()):
             continue
         until, samples = perf_counter() + PROBE, 0
         while perf_counter() < until:

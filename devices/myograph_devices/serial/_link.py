@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterable, Sequence
 
 from myograph_devices.serial.protocols import Decoded, Lost, Mark, Protocol
-from myograph_devices.serial_ports import open_port
+from myograph_devices.serial_ports import open_port, set_baud
 
 _PAUSE = 0.008  # between reads, so that a fast board does not cost one wake-up a byte
 _MOST = 1 << 16
@@ -58,11 +58,13 @@ class Link:
             self._flowing = any(not isinstance(item, Mark) for item in items)
         return items
 
-    def retune(self, baud: int, decoder: Protocol) -> None:
-        """Begin again at another baud rate, without the reset that opening anew would cause."""
-        self._port.baudrate = baud
+    def retune(self, baud: int, decoder: Protocol) -> bool:
+        """Begin again at another baud rate, if the adapter has it, without the reset that opening anew causes."""
+        taken = set_baud(self._port, baud)
         self.discard()
-        self.baud, self.decoder, self.heard, self._sent, self._flowing = baud, decoder, b"", b"", False
+        if taken:
+            self.baud, self.decoder, self.heard, self._sent, self._flowing = baud, decoder, b"", b"", False
+        return taken
 
     def discard(self) -> None:
         # Reading, unlike flushing, raises the same error on every system if the board has gone.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -82,7 +83,7 @@ class Serial(myograph.Source):
                 )
                 raise myograph.ParamError("port", f"{self._name}: {message}") from error
             raise
-        self._baud, self._number = link.baud, serial_ports.serial_number(self._name)
+        self._baud, self._adapter = link.baud, serial_ports.Adapter(self._name)
         events, clock = myograph.Events(durations=True), myograph.Events(values=("host",))
         return {"signal": signal, "events": events, "clock": clock}
 
@@ -98,7 +99,10 @@ class Serial(myograph.Source):
                 items = []
                 self._hang_up()
                 timeline.unplug()
-                self.context.warn(f"{self._name}: the board was disconnected; plug it in again to go on")
+                self._adapter.unplug()
+                self.context.warn(
+                    f"{self._name}: the board was disconnected; plug it into the same socket again to go on"
+                )
             pieces = timeline.add(self._vetted(items), self.context.now())
             self._report_rate(after=3.0)
             yield from map(self._deliver, pieces) if pieces else [None]
@@ -140,6 +144,12 @@ class Serial(myograph.Source):
             self.context.warn(
                 f"no rate is set, so the measured {rate:g} Hz is used; set rate to the sketch's own"
             )
+        elif decoder.rate and math.isclose(rate, decoder.nominal_rate or 0, rel_tol=1e-3):
+            self.context.warn(
+                f"{self._name}: rate is {rate:g}, but the maker's sketch really samples at {decoder.rate:g} Hz, so "
+                f"times and frequencies are {abs(rate / decoder.rate - 1):.1%} off; leave rate out, unless the "
+                "firmware is another or a model was trained at this rate"
+            )
         self._rate, self._width, self._board_rate = rate, greeting.channels, decoder.rate
         sent = myograph.Signal(rate, decoder.names or self._width)
         try:
@@ -178,8 +188,9 @@ class Serial(myograph.Source):
     def _reconnect(self) -> list[Decoded]:
         time.sleep(_RETRY)
         with contextlib.suppress(myograph.ParamError):
-            self._link = Link(serial_ports.name_now(self._name, self._number), self._baud, self._decoder())
-            self.context.count("reconnections")
+            if name := self._adapter.name_now():
+                self._link = Link(name, self._baud, self._decoder())
+                self.context.count("reconnections")
         return []
 
     def _hang_up(self) -> None:

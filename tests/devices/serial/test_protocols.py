@@ -97,7 +97,7 @@ def test_spikershield_is_told_its_channels_and_waits_for_them():
     shield = decoder("spikershield", 2)
     before = b"".join(boards.spikershield(n, 1) for n in range(50))
     assert list(shield.decode(before + stream("spikershield", range(10)))) == [[n, n + 7] for n in range(9)]
-    assert (shield.start, shield.rate) == (b"c:2;\n", 5000)
+    assert (shield.start, shield.rate) == (b"c:2;\n", 16e6 / 8 / 398)
 
 
 def test_spikershield_message_inside_a_frame_is_an_event_and_costs_no_sample():

@@ -37,6 +37,16 @@ def test_turns_of_a_short_counter_are_counted_by_the_clock(outage):
     assert play(reads, wrap=256)[1] == {n: n for n in [*range(2000), *range(back, back + 500)]}
 
 
+@pytest.mark.parametrize("lost", [500, 560, 624])
+def test_one_frame_lost_among_half_second_bursts_is_no_turn_of_the_counter(lost):
+    reads = []
+    for burst, delay in enumerate([0, 90, 10, 60, 100, 0, 80, 20]):
+        items = [Lost(1) if n == lost else [n] for n in range(125 * burst, 125 * burst + 125)]
+        time = 500 * (burst + 1) + delay
+        reads += [(time, items), *quiet(time, time + 400)]
+    assert play(reads, wrap=256, rate=250)[1] == {n: n for n in range(1000) if n != lost}
+
+
 @pytest.mark.parametrize("wrap", [None, 256])
 def test_backlog_that_catches_up_is_no_gap(wrap):
     slowly = [(3000 + n, items) for n, (_, items) in enumerate(flow(2000, 3110))]

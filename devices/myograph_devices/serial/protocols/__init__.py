@@ -51,6 +51,9 @@ class Protocol:
     """Sent before closing."""
 
     rate: float | None = None
+    nominal_rate: float | None = None
+    """The rate that the maker states, if the firmware misses it. A graph that sets it gets a warning."""
+
     channels: int | None = None
     names: Sequence[str] | None = None
     bits: int | None = None

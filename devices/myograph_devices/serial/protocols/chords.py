@@ -13,7 +13,7 @@ _BOARDS = {
     **dict.fromkeys([b"UNO-R3", b"UNO-CLONE", b"GENUINO-UNO", b"NANO-CLASSIC", b"NANO-CLONE"], (250.0, 10)),
     **dict.fromkeys([b"MEGA-2560-R3", b"MEGA-2560-CLONE"], (250.0, 10)),
     **dict.fromkeys([b"RPI-PICO-RP2040", b"STM32F4-BLACK-PILL", b"STM32G4-CORE-BOARD"], (500.0, 12)),
-    b"NPG-LITE": (500.0, 12),
+    **dict.fromkeys([b"NPG-LITE", b"ESP32-S3"], (500.0, 12)),
     b"UNO-R4": (500.0, 14),
     b"GIGA-R1": (500.0, 16),
 }

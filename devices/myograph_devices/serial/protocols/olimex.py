@@ -12,6 +12,7 @@ class Olimex(Unchecked):
     baud = 57600
     sync = b"\xa5\x5a\x02"
     size = 17
-    rate = 256.0
+    rate = 250.0  # the sketch gives 1024 / 256 to a timer that counts milliseconds
+    nominal_rate = 256.0
     channels = 6
     bits = 10

@@ -9,6 +9,7 @@ import myograph
 from myograph_devices.serial.protocols import Decoded, Lost, Mark, Protocol
 
 _MOST_CHANNELS = 6
+_RATE = 2e6 / 199  # the timer counts from 0 to 198, at 16 MHz / 8
 _AGREEING = 8
 _OPENING, _CLOSING = b"\xff\xff\x01\x01\x80\xff", b"\xff\xff\x01\x01\x81\xff"
 _LONGEST_MESSAGE = 100
@@ -18,8 +19,8 @@ _FRAME_START = re.compile(rb"(?=[\x80-\xff])")
 class SpikerShield(Protocol):
     """Two bytes of seven bits for each 10-bit value; only a frame's first byte has its top bit set.
 
-    The channels share 10 kHz. A message from the board becomes an event. With neither counter nor checksum, a
-    changed bit in a value goes unnoticed, and so do a few frames that are lost whole. A damaged stretch becomes
+    The channels share 10,050 Hz. A message from the board becomes an event. With neither counter nor checksum,
+    a changed bit in a value goes unnoticed, and so do a few frames that are lost whole. A damaged stretch becomes
     a gap as long as the bytes that arrived suggest.
     """
 
@@ -75,5 +76,6 @@ class SpikerShield(Protocol):
             return
         self._agreeing = [*(other for other in self._agreeing if len(other) == len(sample)), sample]
         if len(self._agreeing) == _AGREEING:
-            self.channels, self.rate = len(sample), 10_000 / len(sample)
+            self.channels = len(sample)
+            self.rate, self.nominal_rate = _RATE / len(sample), 10_000 / len(sample)
             yield from self._agreeing
