@@ -7,6 +7,9 @@ import numpy as np
 from myograph import Chunk, FloatArray
 
 _CONFIRM = 0.5  # seconds in which late timestamps may catch up
+_BURSTS = 4  # or as many bursts, since a burst is early or late as a whole
+_LONGEST_CONFIRM = 2.0
+_LONGEST_BURST = 1.1
 _HISTORY = 5.0
 _BLOCKS = 8
 _MAX_HELD = 2**18
@@ -21,10 +24,27 @@ def _measure_period(stamps: FloatArray, stated: float) -> float:
     return stated + float(np.median(plausible)) if len(plausible) else stated
 
 
+def _bursts(stamps: FloatArray, period: float) -> tuple[FloatArray, FloatArray]:
+    """Where each run of timestamps without a jump ends, and how late its promptest one is."""
+    steps = np.diff(stamps) / period
+    begins = np.append(0, np.flatnonzero((steps > 1.5) | (steps < -0.5)) + 1)
+    lateness = np.minimum.reduceat(stamps - np.arange(len(stamps)) * period, begins)
+    return np.append(begins[1:], len(stamps)).astype(np.float64), lateness
+
+
+def _period_of_bursts(ends: FloatArray, lateness: FloatArray, stated: float) -> float:
+    """The median slope between any two bursts. Few bursts may suggest too short a period, and so a false loss."""
+    first, second = np.triu_indices(len(ends), 1)
+    slopes = (lateness[second] - lateness[first]) / (ends[second] - ends[first])
+    plausible = slopes[np.abs(slopes) < 0.1 * stated]
+    return stated + max(0.0, float(np.median(plausible))) if len(plausible) else stated
+
+
 class Numbering:
     """A jump in the timestamps is a loss if those after it stay late, and jitter if they catch up.
 
     The smallest loss that counts is half a sample plus four times the recent jitter, and ``jitter`` at most.
+    A sender of long bursts is allowed twice what its bursts were seen to catch up, and half a burst at most.
     Timestamps are seconds on the run's clock. Samples from before it began are left out.
     """
 
@@ -84,14 +104,26 @@ class Numbering:
     def _lost(self, after: FloatArray, final: bool) -> tuple[int | None, float]:
         """How many samples are missing before ``after``, or None if it is too soon to say; and the period."""
         past, period, tolerance = self._past, 1 / self._rate, self._jitter
+        ends, lateness = _bursts(past, period)
+        if len(ends) > 1:
+            burst = float(np.median(np.diff(ends))) * period
+        else:  # the run's start cuts the first burst, so for a second any sender may be one of bursts
+            burst = _LONGEST_CONFIRM / _BURSTS if len(past) < self._rate else 0.0
+        bursty = _CONFIRM / _BURSTS < burst <= _LONGEST_BURST
+        confirm = min(_BURSTS * burst, _LONGEST_CONFIRM) if bursty else _CONFIRM
+        beyond = after > after[0] + confirm
+        if complete := bool(beyond.any()):
+            after = after[: int(beyond.argmax()) + 1]
         if len(past) >= max(16, self._rate):
             period = _measure_period(past, period)
             tolerance = min(tolerance, period / 2 + 4 * float(np.abs(np.diff(past) - period).max()))
-        before = past[-max(2, round(_CONFIRM * self._rate)) :]
+        if bursty:
+            period = _period_of_bursts(ends, lateness, 1 / self._rate)
+            # A loss never catches up, so losses do not widen the tolerance.
+            steps = np.append(np.diff(lateness), np.diff(_bursts(after, 1 / self._rate)[1]))
+            tolerance = max(tolerance, min(burst / 2, -2 * float(steps.min(initial=0))))
+        before = past[-max(2, round(confirm * self._rate)) :]
         due = (before + np.arange(len(before), 0, -1) * period).min()
-        beyond = after > after[0] + _CONFIRM
-        if complete := bool(beyond.any()):
-            after = after[: int(beyond.argmax()) + 1]
         late = float((after - np.arange(len(after)) * period).min() - due)
         if late <= tolerance:
             return 0, period

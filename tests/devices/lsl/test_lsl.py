@@ -47,3 +47,25 @@ def test_jitter_and_a_backlog_are_no_loss_but_a_dropout_is(seed, size):
     steps = np.diff(numbered(true, stamps, 50))
     assert np.flatnonzero(steps != 1).tolist() == [9599]
     assert steps[9599] == pytest.approx(801, abs=5)
+
+
+def in_bursts(true, delay, seed, spacing):
+    """Half-second bursts, stamped when they reach the sender. The run begins within the first."""
+    last = true[499::500] / 1000
+    sent = last + np.random.default_rng(seed).uniform(0, delay, len(last))
+    return (sent[:, None] - np.arange(500)[::-1] * spacing).ravel()[400:]
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("delay", [0.016, 0.1])
+@pytest.mark.parametrize("spacing", [1e-3, 1e-6], ids=["dated back", "stamped one by one"])
+def test_half_second_bursts_are_no_loss_but_a_missing_burst_is(seed, delay, spacing):
+    true = np.delete(np.arange(30_000), np.s_[20_000:20_500])
+    steps = np.diff(numbered(true[400:], in_bursts(true, delay, seed, spacing), 300))
+    assert np.flatnonzero(steps != 1).tolist() == [19_599]
+    assert steps[19_599] == pytest.approx(501, abs=1000 * delay)
+
+
+def test_losses_every_half_second_are_not_taken_for_bursts():
+    true = np.flatnonzero(np.arange(10_450) % 550 < 500)
+    assert np.array_equal(numbered(true, true / 1000, 50), true)
