@@ -1,7 +1,6 @@
 """The command ``guide``. ``myograph --help`` imports this, so the work is imported late."""
 
 import re
-import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -91,18 +90,22 @@ def _length(option: str, text: str) -> "myograph.Length":
 
 
 def _sum_up(visit: "Visit", graph: str, options: list[str]) -> None:
+    from myograph_plugins.guide._shell import command_line
     from myograph_plugins.guide._terminal import printable
 
     folder = visit.folder
     for trial, path in folder.saved.items():
         if visit.faulty[trial]:
             tell(printable(f"{path} has {visit.faulty[trial]}."))
+    if folder.complete != folder.manifest:
+        remedy = "Close it if another program has it open, and the next visit adds the missing rows"
+        tell(printable(f"{folder.trouble}. {remedy}. Until then, {folder.complete} lists every trial."))
     count = sum(not trial.calibrates for trial in folder.saved)
     simulated = " of simulated signals" * visit.signal.simulated
     print(f"Recorded {count} of {len(visit.trials) - 1} trials{simulated} in {folder.path}")
     if calibration := folder.saved.get(visit.trials[0]):
-        print(f"For bursts, the noise at rest: {shlex.join(['--set', f'calibration={calibration}'])}")
+        print(f"For bursts, the noise at rest: {command_line(['--set', f'calibration={calibration}'])}")
     if count or folder.listed:
         model = folder.unused("trained", ".model")
-        train = ["myograph", "train", graph, str(folder.manifest), "--out", str(model), *options]
-        print(f"Train with:\n  {shlex.join(train)}")
+        train = ["myograph", "train", graph, str(folder.complete), "--out", str(model), *options]
+        print(f"Train with:\n  {command_line(train)}")

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import myograph
-from myograph_plugins.files.manifest import read_manifest
+from myograph_plugins.files.manifest import Entry, read_manifest
 from myograph_plugins.files.myo.writer import Writer
 from myograph_plugins.files.text.table import read_table
 from myograph_plugins.guide._protocol import Trial
@@ -27,14 +27,21 @@ class Folder:
 
     def __init__(self, path: Path, person: str) -> None:
         self.path, self.manifest = path, path / "manifest.csv"
+        self.complete = self.manifest
+        """The manifest to train with, once the folder is closed."""
         self.saved: dict[Trial, Path] = {}
         self._person = _safe(person, "person")
         if self._person != person:  # two names must not fall into one group
             self._person += f"-{zlib.crc32(person.encode(errors='replace')):08x}"
         require_writable(self.manifest, overwrite=True)
-        self._layout(self._listed())
-        rows = self.manifest.exists() and read_table(self.manifest, ["path"])
-        self._entries = read_manifest(self.manifest) if rows else []
+        self._content = self._listed()
+        self._layout(self._content)
+        self._unlisted = path / ".unlisted.csv"
+        waiting = [entry for entry in _entries(self._unlisted) if entry.path.exists()]
+        self._rows = {entry.path.name: entry.group or "" for entry in waiting}
+        self._entries = _entries(self.manifest) + waiting
+        self.trouble = ""
+        """Why the manifest lacks some trials, while it does."""
         self.listed = len(self._entries)
         own = re.compile(re.escape(self._person) + r"-(\d{1,9})")
         matches = [own.fullmatch(entry.group or "") for entry in self._entries]
@@ -78,13 +85,21 @@ class Folder:
             path = self.saved.get(trial) or self.unused(name, ".myo")
             partial.replace(path)
             if trial not in self.saved and not trial.calibrates:
-                self._list({"path": path.name, "group": group})
+                self._rows[path.name] = group
+            self._list()
         except OSError as error:
             raise myograph.MyographError(f"{self.path}: cannot be written: {error.strerror}") from error
         finally:
             if partial.exists():
                 partial.unlink()
         self.saved[trial] = path
+
+    def close(self) -> None:
+        """Try the manifest once more. If it still cannot be written, a complete copy stands in for it."""
+        self._list()
+        if self.trouble:
+            self.complete = self.unused("manifest", ".csv")
+            write_whole(self.complete, self._with_rows(self._content))
 
     def unused(self, name: str, suffix: str) -> Path:
         paths = (self.path / f"{name}{f'-{n}' if n > 1 else ''}{suffix}" for n in itertools.count(1))
@@ -100,12 +115,32 @@ class Folder:
         except OSError as error:
             raise myograph.InputError(f"{self.manifest}: cannot be read: {error.strerror}") from error
 
-    def _list(self, cells: dict[str, str]) -> None:
-        listed = self._listed()
+    def _list(self) -> None:
+        """Windows lets nobody replace a file that a spreadsheet has open. Rows then wait in a file of their own."""
+        if not self._rows:
+            return
+        try:
+            listed = self._listed()
+            longer, self._content = self._with_rows(listed), listed
+            if longer != listed:
+                write_whole(self.manifest, longer)
+        except myograph.MyographError as error:
+            self.trouble = str(error)
+            write_whole(self._unlisted, self._with_rows(_HEADER))
+        else:
+            self.trouble = ""
+            self._unlisted.unlink(missing_ok=True)
+
+    def _with_rows(self, listed: bytes) -> bytes:
+        """Add every row of this visit that is missing, as a spreadsheet may have saved an older state."""
         separator, columns = self._layout(listed)
         ending = b"\r\n" if b"\r\n" in listed else b"\n"
-        row = separator.join(cells.get(column, "") for column in columns).encode()
-        write_whole(self.manifest, listed + (b"" if listed.endswith(b"\n") else ending) + row + ending)
+        present = set(re.findall(r"[\w.-]+", listed.decode("ascii", "replace")))
+        for name, group in self._rows.items():
+            if name not in present:
+                row = separator.join({"path": name, "group": group}.get(column, "") for column in columns)
+                listed += (b"" if listed.endswith(b"\n") else ending) + row.encode() + ending
+        return listed
 
     def _layout(self, listed: bytes) -> tuple[str, list[str]]:
         """The separator and the columns, which a spreadsheet or its user may have changed."""
@@ -119,6 +154,10 @@ class Folder:
             f"{self.manifest}: rows can be added only to a UTF-8 CSV with the columns path and group; "
             "save it so, or choose another folder with --out"
         )
+
+
+def _entries(manifest: Path) -> list[Entry]:
+    return read_manifest(manifest) if manifest.exists() and read_table(manifest, ["path"]) else []
 
 
 def _safe(text: str, otherwise: str) -> str:

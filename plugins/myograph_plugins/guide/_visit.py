@@ -25,6 +25,7 @@ _WORDS = {
     "done": ("Done", "Finish, or redo the last trial"),
     "finished": ("Finished", "The terminal has the command for training"),
 }
+_HELD = "Trials are saved, but not yet listed; close manifest.csv if another program has it open."
 _STARTS = {"ready": "Start", "paused": "Go on", "fault": "Keep it"}
 
 
@@ -106,6 +107,7 @@ class Visit:
         self._disk.shutdown()
         while self._saving:
             self._saving.popleft().result()
+        self.folder.close()
 
     def prompt(self) -> dict[str, Any]:
         """All that a terminal or page shows, as plain data."""
@@ -120,6 +122,7 @@ class Visit:
                 "finish": None if protocol.phase == "finished" else "Finish",
             }
             silent = time.monotonic() - self._heard > _SILENCE and protocol.phase != "finished"
+            notice = self._notice or (_HELD if self.folder.trouble else "")
             return {
                 "phase": protocol.phase,
                 "title": title,
@@ -128,7 +131,7 @@ class Visit:
                 "share": 0.0 if left is None else left / (left + protocol.now - protocol.began),
                 "next": "" if protocol.phase == "finished" else str(protocol.following or ""),
                 "progress": self._progress(),
-                "notice": "No signal is arriving; check the device." if silent else self._notice,
+                "notice": "No signal is arriving; check the device." if silent else notice,
                 "simulated": self.signal.simulated,
                 "levels": self._levels.now(),
                 "actions": {action: text for action, text in actions.items() if text},

@@ -1,4 +1,7 @@
+import errno
 import shlex
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,6 +9,7 @@ from parts import cli
 
 import myograph
 from myograph_plugins.files.manifest import read_manifest
+from myograph_plugins.guide import _shell
 from myograph_plugins.guide._command import guide
 from myograph_plugins.guide._folder import Folder
 from myograph_plugins.guide._protocol import plan
@@ -126,6 +130,69 @@ def test_an_existing_folder_is_added_to_even_after_a_spreadsheet_saved_its_manif
     assert entries[0].vars == {"note": "fine"}
     assert len(before) == 2
     assert all(path.read_bytes() == content for path, content in before.items())
+
+
+def hold_manifest(monkeypatch, times):
+    """Windows refuses to replace a file that a spreadsheet has open."""
+    replace, refusals = Path.replace, iter(range(times))
+
+    def refusing(path, target):
+        if Path(target).name == "manifest.csv" and next(refusals, None) is not None:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", refusing)
+
+
+def test_trials_are_listed_once_a_spreadsheet_lets_go_of_the_manifest(record, tmp_path, monkeypatch):
+    hold_manifest(monkeypatch, 3)
+    assert [entry.group for entry in record(repetitions=3)] == ["person-01", "person-02", "person-03"]
+    assert [path.name for path in (tmp_path / "out").glob("*.csv")] == ["manifest.csv"]
+
+
+def test_a_manifest_held_to_the_end_loses_no_trial(record, monkeypatch, capsys):
+    record()
+    with monkeypatch.context() as patch:
+        hold_manifest(patch, 99)
+        assert len(record(repetitions=2)) == 1
+    out, err = capsys.readouterr()
+    assert "Access is denied. Close it" in err
+    groups = ["person-01", "person-02", "person-03"]
+    assert [entry.group for entry in read_manifest(shlex.split(out.splitlines()[-1])[3])] == groups
+    assert [entry.group for entry in record()] == [*groups, "person-04"]
+
+
+def test_rows_that_a_spreadsheet_saved_over_come_back(tmp_path):
+    folder = Folder(tmp_path, "p")
+    folder.save(plan(["a"], 1, 0)[1], myograph.Signal(100, 1), [myograph.Chunk(np.ones((9, 1)), 0)], [])
+    folder.manifest.write_bytes(b"group;path\r\n")
+    folder.close()
+    assert folder.manifest.read_bytes() == b"group;path\r\np-01;p-01-a.myo\r\n"
+
+
+@pytest.mark.parametrize(
+    ("word", "typed"),
+    [
+        (r"C:\takes\manifest.csv", r"C:\takes\manifest.csv"),
+        (r"C:\Zoë's takes\a.csv", r""" "C:\Zoë's takes\a.csv" """.strip()),
+        ("R&D^2", '"R&D^2"'),
+        ("my takes\\", r'"my takes\\"'),
+        ('label="a&b"', '"label=""a&b"' + '""'),
+        ("a%PATH%", '"a"^%"PATH"^%'),
+        ("", '""'),
+    ],
+)
+def test_words_are_quoted_for_cmd_exe(monkeypatch, word, typed):
+    monkeypatch.setattr(_shell, "sys", SimpleNamespace(platform="win32"))
+    assert _shell.command_line(["myograph", word]) == f"myograph {typed}"
+
+
+def test_printed_commands_have_no_single_quotes_on_windows(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(_shell, "sys", SimpleNamespace(platform="win32"))
+    guide("gestures", "fist", folder := tmp_path / "my takes", repetitions=1, settings=[UNPACED])
+    out = capsys.readouterr().out
+    assert f'--set "calibration={folder / "calibration.myo"}"' in out
+    assert f'train gestures "{folder / "manifest.csv"}" --out "{folder / "trained.model"}"' in out
 
 
 def test_a_second_simulated_visit_is_a_new_take(tmp_path):
