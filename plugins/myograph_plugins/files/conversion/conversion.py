@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import os
+import secrets
+import shutil
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -51,8 +53,10 @@ class Conversion:
             near = next(parent for parent in self._target.absolute().parents if parent.exists())
             with contextlib.ExitStack() as stack:
                 # Near the target: a rename is atomic only there, and the system's scratch folder may be in memory.
-                scratch = tempfile.TemporaryDirectory(".partial", ".myograph-", near)
-                folder, tracks = Path(stack.enter_context(scratch)), []
+                folder, tracks = near / f".myograph-{secrets.token_hex(6)}.partial", []
+                # On Windows, files would take the owner-only rights of tempfile's folders with them.
+                folder.mkdir()
+                stack.callback(shutil.rmtree, folder, ignore_errors=True)
                 for name in survey.streams if "several signals" in self._writer.holds else survey.streams[:1]:
                     track = survey.track(name, show, stack.enter_context(tempfile.TemporaryFile(dir=folder)))
                     if track.damage:
