@@ -32,11 +32,11 @@ _TIMEOUT = 0.05
 _WINDOWS_ERROR = re.compile(r"Error\(\d+, .*, None, (\d+)\)")
 _ACCESS_DENIED, _NOT_FUNCTIONING, _SHARING_VIOLATION, _INVALID_PARAMETER = 5, 31, 32, 87
 
-_REFUSALS: tuple[type[Exception], ...] = (ValueError, NotImplementedError)
+_FAILURES: tuple[type[Exception], ...] = (OSError, ValueError, NotImplementedError)
 if sys.platform != "win32":
     import termios
 
-    _REFUSALS += (termios.error,)  # pyserial lets it through, and it is no OSError
+    _FAILURES += (termios.error,)  # pyserial lets it through, and it is no OSError
 
 
 def attached() -> list[Any]:
@@ -106,7 +106,7 @@ def set_baud(port: Any, baud: int) -> bool:
     """Whether the adapter takes this rate. Each system refuses with another error."""
     try:
         port.baudrate = baud
-    except (OSError, *_REFUSALS):
+    except _FAILURES:
         return False
     return True
 
@@ -116,7 +116,7 @@ def open_port(name: str, baud: int) -> Any:
 
     try:
         port = serial.Serial(name, baud, timeout=_TIMEOUT, write_timeout=0.5, exclusive=True)
-    except (OSError, *_REFUSALS) as error:
+    except _FAILURES as error:
         invalid = getattr(error, "errno", None) == errno.EINVAL or _windows_error(error) == _INVALID_PARAMETER
         if isinstance(error, OSError) and not invalid:
             raise myograph.ParamError("port", f"{name}: {why_not(error, sys.platform)}") from error
