@@ -104,11 +104,12 @@ class Server:
                     return
             sleep(0.001)
 
-    def end(self) -> None:
-        """Repeat the end until every subscriber has said goodbye, or has had its time."""
+    def end(self, failed: bool) -> None:
+        """Repeat the ending until every subscriber has said goodbye, or has had its time."""
         began = monotonic()
         with self._lock:
-            self._beat = "end"
+            # A kind of its own: a subscriber that knows only "end" would ignore a further field of that.
+            self._beat = "failure" if failed else "end"
             self._tell_all()
         while True:
             with self._lock:
@@ -145,7 +146,7 @@ class Server:
             if error.errno != zmq.EHOSTUNREACH:
                 raise
             gone = self._subscribers.pop(identity, None)
-            if gone and gone.ready and gone.waited_for and self._beat != "end":
+            if gone and gone.ready and gone.waited_for and self._beat == "status":
                 self._context.warn("a subscriber went away before the end")
         return True
 

@@ -24,7 +24,7 @@ class Publish(myograph.Sink):
 
     Each input crosses as it is, with its description, times, gaps and NaN. The graph never waits for a
     subscriber: one that falls behind gets gaps. With `subscribers` set it does wait, and nothing is lost.
-    An address beyond this computer needs `secret_key` and `allow`.
+    If the graph fails, subscribers are told so. An address beyond this computer needs `secret_key` and `allow`.
     """
 
     class Params(myograph.Params):
@@ -45,6 +45,9 @@ class Publish(myograph.Sink):
     aligned = False
     follows_time = True
     examples = [{}, {"address": "tcp://127.0.0.1:5556", "subscribers": 1}]
+    _cut_off = (
+        False  # by an error in `write`: a node that is restarted is closed in a run that has not failed
+    )
 
     def setup(self, streams: dict[str, Signal | Events]) -> None:
         params = self.params
@@ -82,20 +85,24 @@ class Publish(myograph.Sink):
             raise
 
     def write(self, item: Chunk | EventBatch, ref: str) -> None:
-        name = self._names[ref]
+        self._cut_off = True
         if isinstance(item, EventBatch):
-            self._send_events(name, item.events, item.until)
-            return
-        step = max(1, PIECE // self._sizes[name])
-        for at in range(0, max(1, len(item)), step):
-            piece = Chunk(item.data[at : at + step], item.index + at)
-            self._server.send(encode("samples", name, piece), name, Position(piece.stop))
+            self._send_events(self._names[ref], item.events, item.until)
+        else:
+            self._send_samples(self._names[ref], item)
+        self._cut_off = False
 
     def close(self) -> None:
         try:
-            self._server.end()
+            self._server.end(failed=self.context.failed or self._cut_off)
         finally:
             self._server.close()
+
+    def _send_samples(self, name: str, chunk: Chunk) -> None:
+        step = max(1, PIECE // self._sizes[name])
+        for at in range(0, max(1, len(chunk)), step):
+            piece = Chunk(chunk.data[at : at + step], chunk.index + at)
+            self._server.send(encode("samples", name, piece), name, Position(piece.stop))
 
     def _send_events(self, name: str, events: Sequence[Event], until: float) -> None:
         sent = self._server.positions[name].sent

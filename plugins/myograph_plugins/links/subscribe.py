@@ -24,8 +24,8 @@ class Subscribe(myograph.Source):
 
     Times are the publisher's, however late this joins. Lost samples become a gap, lost events are counted, and
     NaN passes through. It ends when the publisher does. A publisher that is restarted within `timeout` is
-    followed after a gap; but if it was lossless, breaking off is an error. Checking the graph asks the
-    publisher for its streams, so start that first.
+    followed after a gap; one that fails or stays away gives a warning. If it was lossless, all three are
+    errors. Checking the graph asks the publisher for its streams, so start that first.
     """
 
     class Params(myograph.Params):
@@ -96,7 +96,13 @@ class Subscribe(myograph.Source):
             yield self._with_promises(news)
             if frame and frame[0] == "end":
                 return
-        message = f"{self.params.address}: the publisher vanished before its end, for {self.params.timeout}"
+            if frame and frame[0] == "failure":
+                self._break_off("the publisher's graph failed before its end (its own error says why)")
+                return
+        self._break_off(f"the publisher vanished before its end, for {self.params.timeout}")
+
+    def _break_off(self, cause: str) -> None:
+        message = f"{self.params.address}: {cause}"
         if self._sent.lossless:
             raise myograph.MyographError(f"{message}; the output is incomplete, so run both again")
         self.context.warn(f"{message}; the stream ends here, and its last part may be missing")
@@ -169,7 +175,7 @@ class Subscribe(myograph.Source):
                 streams.get(name), Events
             ):
                 return {name: self._events[name].take(batch, number)} if name in self._events else {}
-            case ["status" | "end", positions, *_]:
+            case ["status" | "end" | "failure", positions, *_]:
                 return self._catch_up(_frames.read_positions(positions, streams))
             case ["description", *fields]:
                 description = _frames.read_description(fields)
