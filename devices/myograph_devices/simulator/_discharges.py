@@ -1,5 +1,6 @@
 """The compiled loops of the motor-unit model. Importing this loads numba."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -16,9 +17,36 @@ _COMMON_INPUTS = 25.0  # per second
 
 def _compiled(function: _Function) -> _Function:
     try:
-        return cast(_Function, numba.njit(cache=True, nogil=True)(function))
+        compiled = numba.njit(cache=True, nogil=True)(function)
     except RuntimeError:  # no cache folder is writable
         return cast(_Function, numba.njit(nogil=True)(function))
+    if cache := getattr(compiled, "_cache", None):  # there is none with NUMBA_DISABLE_JIT
+        _make_healing(cache)
+    return cast(_Function, compiled)
+
+
+def _make_healing(cache: Any) -> None:
+    """Have a damaged file compiled anew, as the toolkit's `kernel` does, which a device may not import."""
+    load, save = cache.load_overload, cache.save_overload
+
+    def load_or_miss(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # a damaged pickle can raise nearly anything
+            return None
+
+    def save_or_clear(*arguments: Any) -> None:
+        for _ in range(2):
+            try:
+                save(*arguments)
+                return
+            except (
+                Exception
+            ):  # saving reads the index first, and may leave it naming a file that was not written
+                with contextlib.suppress(OSError):
+                    cache.flush()
+
+    cache.load_overload, cache.save_overload = load_or_miss, save_or_clear
 
 
 @_compiled

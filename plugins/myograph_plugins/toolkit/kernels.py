@@ -1,5 +1,6 @@
 """Compiled loops, and the arrays that they take."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -24,9 +25,36 @@ def kernel(function: _Function) -> _Function:
 
     options = {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the package nor the user's cache folder is writable
         return cast(_Function, numba.njit(**options)(function))
+    if cache := getattr(compiled, "_cache", None):  # there is none with NUMBA_DISABLE_JIT
+        _make_healing(cache)
+    return cast(_Function, compiled)
+
+
+def _make_healing(cache: Any) -> None:
+    """Have a damaged file compiled and written anew, and go on without one that cannot be written."""
+    load, save = cache.load_overload, cache.save_overload
+
+    def load_or_miss(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # a damaged pickle can raise nearly anything
+            return None
+
+    def save_or_clear(*arguments: Any) -> None:
+        for _ in range(2):
+            try:
+                save(*arguments)
+                return
+            except (
+                Exception
+            ):  # saving reads the index first, and may leave it naming a file that was not written
+                with contextlib.suppress(OSError):
+                    cache.flush()
+
+    cache.load_overload, cache.save_overload = load_or_miss, save_or_clear
 
 
 def as_samples(samples: ArrayLike) -> FloatArray:
