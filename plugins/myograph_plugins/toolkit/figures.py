@@ -13,6 +13,8 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from myograph_plugins.toolkit._lettering import prepare_text
+
 __all__ = ["COLOURS", "drawing", "render"]
 
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#f0e442", "#000000"]
@@ -49,9 +51,13 @@ def drawing(width: float, height: float) -> Iterator[Figure]:
 
 
 def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
-    """The figure as ``svg``, ``png`` or ``pdf``. None holds a date, so the same figure gives the same bytes."""
+    """The figure as ``svg``, ``png`` or ``pdf``. None holds a date, so the same figure gives the same bytes.
+
+    Control characters become spaces, and letters that the usual font lacks come from any installed one.
+    """
     image = io.BytesIO()
     with _styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(image, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
+        with matplotlib.rc_context(prepare_text(figure)):
+            figure.savefig(image, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
     return image.getvalue()

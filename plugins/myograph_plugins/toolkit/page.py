@@ -10,6 +10,7 @@ from importlib.resources import files
 from typing import TYPE_CHECKING
 
 import myograph
+from myograph_plugins.toolkit._text import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -108,4 +109,4 @@ class Page:
             f"<footer>Made with Myograph {myograph.__version__}, a research tool and not a medical device.</footer>",
             "</main></body></html>",
         ]
-        return "\n".join(lines).encode("utf-8", "replace")
+        return printable("\n".join(lines)).encode("utf-8", "replace")
