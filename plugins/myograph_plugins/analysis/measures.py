@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 import myograph
 from myograph import Chunk, Event, EventBatch, Events, FloatArray, Port, Signal
+from myograph_plugins.files.times import tidy
 from myograph_plugins.toolkit.channels import find_all, require_plain
 from myograph_plugins.toolkit.kernels import as_rows, as_samples
 
@@ -199,6 +200,7 @@ class CycleMeasures(myograph.Transform):
         own = [longest.get(name, _NO_ACTIVATION) for name in signal.channels]
         times = [found["peak_time"], [each.time for each in own], [each.time + each.duration for each in own]]
         found |= zip(("peak_percent", "onset_percent", "offset_percent"), _percent(cycle, times), strict=True)
+        found["peak_time"] = list(map(tidy, found["peak_time"]))
         found |= {"cycle": [self._number or None] * len(own), "unit": signal.units}
         yield [
             Event(cycle.time, cycle.label, cycle.duration, name, dict(zip(found, row, strict=True)))

@@ -14,6 +14,7 @@ from myograph_plugins.comparison.change import Change
 from myograph_plugins.comparison.design import Design
 from myograph_plugins.comparison.results import PRINCIPALS, Outcome
 from myograph_plugins.comparison.study import Study
+from myograph_plugins.files.times import tidy
 from myograph_plugins.toolkit.writing import write_table
 
 _Rows = Iterator[list[object]]
@@ -94,12 +95,15 @@ def _steps(study: Study) -> _Rows:
                 if diagrams:
                     for (number, time), point in zip(day.origins, diagrams[0].steps.tolist(), strict=True):
                         each = study.design.recordings[number]
-                        yield [subject.name, day.name, muscle, each.condition, each.path, time, *point]
+                        yield [subject.name, day.name, muscle, each.condition, each.path, tidy(time), *point]
 
 
 def _patterns(study: Study) -> _Rows:
     layout = study.design.layout
-    places = list(product(*(axis.values for axis in layout.axes)))
+    points = (
+        map(tidy, axis.values) if axis.name in ("time", "cycle") else axis.values for axis in layout.axes
+    )
+    places = list(product(*points))
     yield [
         *("subject", "muscle", *(axis.name for axis in layout.axes), "unit"),
         *("mean_reference", "mean_other", "difference"),

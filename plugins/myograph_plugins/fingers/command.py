@@ -22,6 +22,7 @@ def fingers(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Tabulate Higuchi dimensions by finger, from one file per trial."""
+    from myograph_plugins.files.times import tidy
     from myograph_plugins.fingers.report_page import compose
     from myograph_plugins.fingers.trials import TOO_SHORT, Labeller, Trials
     from myograph_plugins.learning.extraction import recordings_of
@@ -58,7 +59,8 @@ def fingers(
                 )
                 trials.add(chunk.data, list(names))
                 rows += [
-                    [recording.path, n, t, *d] for n, t, d in zip(names, chunk.time, chunk.data, strict=True)
+                    [recording.path, n, tidy(t), *d]
+                    for n, t, d in zip(names, chunk.time, chunk.data, strict=True)
                 ]
     if trials is None or not rows:
         raise myograph.InputError(problems[-1])

@@ -6,6 +6,7 @@ import itertools
 
 import myograph
 from myograph import Chunk, FloatArray, Port, Signal
+from myograph_plugins.files.times import tidy
 from myograph_plugins.toolkit.writing import write_table
 
 
@@ -45,7 +46,13 @@ class PatternTable(myograph.Sink):
         note = ["; ".join(signal.caveats)] if signal.caveats else []
         patterns = () if self._mean is None else self._mean
         rows = (
-            [channel, point, *values.ravel().tolist(), unit, *note]
+            [
+                channel,
+                tidy(point) if isinstance(point, float) else point,
+                *values.ravel().tolist(),
+                unit,
+                *note,
+            ]
             for channel, unit, pattern in zip(signal.channels, signal.units, patterns, strict=False)
             for point, values in zip(points.values, pattern, strict=True)
         )

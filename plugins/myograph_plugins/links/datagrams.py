@@ -14,6 +14,7 @@ from pydantic import Field
 
 import myograph
 from myograph import Chunk, Event, EventBatch, Events, FloatArray, Signal
+from myograph_plugins.files.times import tidy
 
 _VERSION = 1
 _MAX_VALUES = 128
@@ -104,7 +105,7 @@ class Udp(_Datagrams):
             return _line(" ".join(event.label.splitlines()))
         values = {key: event.values.get(key) for key in self._columns}
         return self._json(
-            event.time, values, label=event.label, duration=event.duration, channel=event.channel
+            event.time, values, label=event.label, duration=tidy(event.duration), channel=event.channel
         )
 
     def _sample(self, time: float, row: FloatArray) -> bytes:
@@ -115,7 +116,7 @@ class Udp(_Datagrams):
     def _json(self, time: float, values: dict[str, Any], **more: Any) -> bytes:
         fields = {
             "version": _VERSION,
-            "time": time,
+            "time": tidy(time),
             **more,
             "values": values,
             "simulated": self._stream.simulated,

@@ -15,7 +15,7 @@ import myograph
 from myograph_plugins.files.reader import distinct
 from myograph_plugins.files.times import sample_times, tidy
 from myograph_plugins.sinks._spool import BATCH, Spool, is_continued
-from myograph_plugins.toolkit.writing import table_row
+from myograph_plugins.toolkit.writing import one_line, table_row
 
 
 class Csv(myograph.Sink):
@@ -27,7 +27,8 @@ class Csv(myograph.Sink):
     patterns of `epochs` get a row for each point, and a column for each channel.
 
     Text that a spreadsheet would run as a formula gets an apostrophe in front. The file is UTF-8. Only if it
-    is not plain ASCII does it start with the byte order mark that Excel then needs.
+    is not plain ASCII does it start with the byte order mark that Excel then needs. In a heading, line
+    breaks and control characters become spaces.
     """
 
     class Params(myograph.Params):
@@ -43,7 +44,7 @@ class Csv(myograph.Sink):
         self._file = self.context.create(self.params.path)
         self._lacks_mark = False
         if not is_continued(self._file):
-            header = table_row(distinct(_columns(self._stream)))
+            header = table_row(self._headings())
             self._file.write(header if header.isascii() else codecs.BOM_UTF8 + header)
             self._file.flush()
         is_signal = isinstance(self._stream, myograph.Signal)
@@ -70,6 +71,16 @@ class Csv(myograph.Sink):
                     f"'{self.params.path}' is complete, but could not be marked as UTF-8 ({error.strerror}); "
                     "choose that encoding when you import it into Excel"
                 )
+
+    def _headings(self) -> list[str]:
+        names = _columns(self._stream)
+        headings = distinct(map(one_line, names))
+        for name, heading in zip(names, headings, strict=True):
+            if one_line(name) != name:
+                self.context.warn(
+                    f"the column {name!r} is headed {heading!r}, as a heading is one line of text"
+                )
+        return headings
 
     def _write_samples(self, chunks: list[myograph.Chunk]) -> None:
         data = np.concatenate([chunk.data for chunk in chunks])

@@ -101,10 +101,12 @@ class JsonLines(myograph.Sink):
 
 
 def _description(stream: myograph.Signal | myograph.Events) -> dict[str, object]:
-    return {
-        "kind": "signal" if isinstance(stream, myograph.Signal) else "events",
-        **dataclasses.asdict(stream),
-    }
+    fields = dataclasses.asdict(stream)
+    fields |= {key: tidy(fields[key]) for key in ("start", "span") if key in fields}
+    for axis in fields["axes"]:
+        if axis["unit"] == "s":
+            axis["values"] = [tidy(each) if isinstance(each, float) else each for each in axis["values"]]
+    return {"kind": "signal" if isinstance(stream, myograph.Signal) else "events", **fields}
 
 
 def _line(**record: object) -> bytes:

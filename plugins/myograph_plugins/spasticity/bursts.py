@@ -12,6 +12,7 @@ from pydantic import Field
 
 import myograph
 from myograph import Chunk, Event, EventBatch, Events, FloatArray, Length, Signal
+from myograph_plugins.files.times import tidy
 from myograph_plugins.spasticity._noise import AgainstNoise, Rectifier, Smoother, as_channels, box
 
 __all__ = ["FoundBursts", "find_bursts"]
@@ -217,7 +218,7 @@ class Bursts(AgainstNoise):
                 "burst",
                 (offset - onset) / signal.rate,
                 signal.channels[int(channel)],
-                {"peak": time(peak), "offset": time(offset), "size": size, "open": cut > 0},
+                {"peak": tidy(time(peak)), "offset": tidy(time(offset)), "size": size, "open": cut > 0},
             )
             for onset, channel, peak, offset, size, cut in self._waiting[:ready]
         ]

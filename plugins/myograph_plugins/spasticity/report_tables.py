@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from myograph_plugins.files.times import tidy
 from myograph_plugins.spasticity.report_findings import Findings
 from myograph_plugins.toolkit.report import Page
 
@@ -43,7 +44,7 @@ def tables_of(findings: Findings, notes: Sequence[str]) -> dict[str, tuple[list[
     }
     note = ["; ".join(dict.fromkeys(notes))] * bool(notes)
     return {
-        name: (header + ["note"] * len(note), [[*map(_rounded, row), *note] for row in rows])  # type: ignore[attr-defined]
+        name: (header + ["note"] * len(note), [[*map(_rounded, header, row), *note] for row in rows])  # type: ignore[attr-defined]
         for name, (header, rows) in tables.items()
     }
 
@@ -115,5 +116,7 @@ def _listed(page: Page, title: str, header: list[str], rows: list[list[str]], ca
         page.table(header, rows[:_MOST_ROWS], caption + cut)
 
 
-def _rounded(value: object) -> object:
+def _rounded(column: str, value: object) -> object:
+    if column == "time" and isinstance(value, float):
+        return tidy(value)  # nine digits would not tell the samples of a long recording apart
     return (None if math.isnan(value) else float(f"{value:.9g}")) if isinstance(value, float) else value

@@ -11,8 +11,9 @@ from typing import BinaryIO
 import numpy as np
 
 import myograph
+from myograph_plugins.toolkit._text import printable
 
-__all__ = ["require_writable", "table_row", "write_table", "write_whole"]
+__all__ = ["one_line", "require_writable", "table_row", "write_table", "write_whole"]
 
 # Spreadsheets skip leading blanks, and East Asian ones also take the full-width signs for a formula.
 _FORMULA = re.compile(r"[\s\x00-\x1f\ufeff]*[=+\-@\uff1d\uff0b\uff0d\uff20]")
@@ -67,6 +68,11 @@ def write_whole(path: Path, content: bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
+def one_line(name: object) -> str:
+    """A name as it may head a column or stand beside samples: line breaks and control characters become spaces."""
+    return printable(re.sub(r"[\r\n]+", " ", str(name)))
+
+
 def _cell(value: object) -> str:
     """One field. None is empty, and text that a spreadsheet would run gets an apostrophe in front."""
     if value is None:
@@ -90,5 +96,5 @@ def write_table(file: BinaryIO, header: Iterable[object], rows: Iterable[Iterabl
     Excel needs a byte order mark to read UTF-8, but other programs take it for part of the first name. So
     there is one only if the table is not plain ASCII.
     """
-    table = table_row(header) + b"".join(map(table_row, rows))
+    table = table_row(map(one_line, header)) + b"".join(map(table_row, rows))
     file.write(table if table.isascii() else codecs.BOM_UTF8 + table)

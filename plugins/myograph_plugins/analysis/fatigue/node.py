@@ -9,6 +9,7 @@ import myograph
 from myograph import Event, Events, FloatArray, Length, ParamError, Port, Signal
 from myograph_plugins.analysis.fatigue.points import MEASURES, SEGMENT, SHORTEST, Task, measure
 from myograph_plugins.analysis.fatigue.trend import FEWEST, Trend
+from myograph_plugins.files.times import tidy
 from myograph_plugins.toolkit.channels import require_plain
 
 POINT = ("middle", *MEASURES, "rms_unit")
@@ -100,7 +101,7 @@ class FatigueTrends(myograph.Whole):
             found = measure(samples[:, at], time, signal.rate, spans, task, self._window)
             label = "window" if found.task == "hold" else "repetition"
             for length, *row in zip(found.duration, found.middle, *found.values.values(), strict=True):
-                values = dict(zip(POINT, [*map(float, row), unit], strict=True))
+                values = dict(zip(POINT, [tidy(row[0]), *map(float, row[1:]), unit], strict=True))
                 points.append(Event(max(time[0], row[0] - length / 2), label, length, name, values))
             first, last = found.middle[[0, -1]] if len(found.middle) else (time[0], time[0])
             for key, trend in found.trends.items():

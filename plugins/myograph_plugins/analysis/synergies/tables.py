@@ -9,6 +9,7 @@ import myograph
 from myograph import EventBatch, Events, InputError, Port
 from myograph_plugins.files.text.lines import is_number, shown, to_number
 from myograph_plugins.files.text.table import read_table
+from myograph_plugins.files.times import tidy
 from myograph_plugins.toolkit.writing import write_table
 
 SUMMARY = ("rank", "r2", "vaf", "cycles")
@@ -109,7 +110,7 @@ def _rows(table: str, found: Mapping[str, Any]) -> Iterator[list[object]]:
                 yield [at + 1, channel, weight, *match]
         else:
             for row, (time, value) in enumerate(
-                zip(found["time"].round(9), found["activations"][:, at], strict=True)
+                zip(map(tidy, found["time"]), found["activations"][:, at], strict=True)
             ):
                 place = (row // len(percent) + 1, percent[row % len(percent)]) if percent else (None, None)
                 yield [at + 1, time, *place, value]

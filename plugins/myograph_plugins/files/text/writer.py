@@ -12,7 +12,7 @@ from myograph_plugins.files.reader import distinct
 from myograph_plugins.files.text.headings import parse_heading
 from myograph_plugins.files.times import sample_times, tidy
 from myograph_plugins.files.writer import FileWriter, Track
-from myograph_plugins.toolkit.writing import table_row, write_table
+from myograph_plugins.toolkit.writing import one_line, table_row, write_table
 
 
 class CsvWriter(FileWriter):
@@ -21,8 +21,11 @@ class CsvWriter(FileWriter):
     def write(self, path: Path, tracks: Sequence[Track]) -> None:
         track, signal = tracks[0], tracks[0].signal
         header = table_row(_headings(track, self.note))
-        endings = [b",\n", *(b"," + table_row([label.label]) for label in track.labels)]
+        endings = [b",\n", *(b"," + table_row([one_line(label.label)]) for label in track.labels)]
         changes = [round((label.time - signal.start) * signal.rate) for label in track.labels]
+        for label in dict.fromkeys(each.label for each in track.labels):
+            if one_line(label) != label:
+                self.note(f"the label {label!r} is written as {one_line(label)!r}")
         with path.open("wb") as file:
             file.write(header if b"".join([header, *endings]).isascii() else codecs.BOM_UTF8 + header)
             for chunk in track.chunks():
@@ -56,17 +59,21 @@ def write_events(path: Path, events: Sequence[myograph.Event]) -> None:
         for each in events
     )
     with path.open("wb") as file:
-        write_table(file, distinct(["time", "label", "duration", *["channel"] * placed, *keys]), rows)
+        write_table(
+            file, distinct(["time", "label", "duration", *["channel"] * placed, *map(one_line, keys)]), rows
+        )
 
 
 def _headings(track: Track, note: Callable[[str], None]) -> list[str]:
     signal, last = track.signal, ["label"] * bool(track.labels)
-    names = distinct(["time", *last, *signal.channels])[1 + len(last) :]
-    headings = [f"{name} ({unit})" if unit else name for name, unit in zip(names, signal.units, strict=True)]
+    names = distinct(["time", *last, *map(one_line, signal.channels)])[1 + len(last) :]
+    headings = [
+        f"{name} ({one_line(unit)})" if unit else name for name, unit in zip(names, signal.units, strict=True)
+    ]
     for old, unit, text in zip(signal.channels, signal.units, headings, strict=True):
         read = parse_heading(text)
         if (read.name, read.unit) != (old, unit) or read.is_time or read.is_counter:
             note(
-                f"the channel '{old}' has the heading '{text}', which may not read back as its name and unit"
+                f"the channel {old!r} has the heading {text!r}, which may not read back as its name and unit"
             )
     return ["time", *headings, *last]
