@@ -1,8 +1,8 @@
 """A signal or events as a table."""
 
 import codecs
+import os
 import shutil
-import tempfile
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
@@ -147,10 +147,14 @@ def _add_byte_order_mark(path: Path) -> None:
     """Labels are not known when the header is written. A copy takes the file's place, so no crash harms it."""
     if not path.is_file():
         return
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
-        marked = Path(folder, path.name)
+    path = path.resolve()
+    # Not in a folder of tempfile's, whose owner-only rights the file would keep on Windows.
+    marked = path.with_name(f".{path.name[:100]}.{os.getpid()}.partial")
+    try:
         with path.open("rb") as old, marked.open("wb") as new:
             new.write(codecs.BOM_UTF8 + old.read(3).removeprefix(codecs.BOM_UTF8))
             shutil.copyfileobj(old, new)
         shutil.copymode(path, marked)
         marked.replace(path)
+    finally:
+        marked.unlink(missing_ok=True)

@@ -48,9 +48,8 @@ def _make_healing(cache: Any) -> None:
             try:
                 save(*arguments)
                 return
-            except (
-                Exception
-            ):  # saving reads the index first, and may leave it naming a file that was not written
+            except Exception:
+                # Saving reads the index first, and may leave it naming a file that was not written.
                 with contextlib.suppress(OSError):
                     cache.flush()
 
