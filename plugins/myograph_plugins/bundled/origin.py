@@ -37,7 +37,7 @@ class Auto(myograph.Source):
 
     class Params(myograph.Params):
         origin: Any = Field(default=None, alias="from")
-        """A recording, a serial port, `lsl:NAME`, `adc:BACKEND`, or any source node as a mapping with its `type`."""
+        """A recording, a serial port, `lsl:NAME`, `adc:BACKEND`, `trigno:HOST`, or a mapping with a source's `type`."""
         rate: myograph.Rate | None = None
         """Samples per second, if the recording does not say."""
         channels: myograph.Channels | None = None
