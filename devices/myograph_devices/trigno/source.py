@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import threading
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -57,6 +58,7 @@ class Trigno(myograph.Source):
     live = True
 
     _station: Station | None = None
+    _dropper: threading.Thread | None = None
 
     def setup(self) -> dict[str, myograph.Signal | myograph.Events]:
         self._timeout = self.params.timeout.seconds(1.0)
@@ -82,9 +84,12 @@ class Trigno(myograph.Source):
         except BaseException:
             self.close()
             raise
+        self._ready = threading.Event()
+        self._dropper = threading.Thread(target=self._drop_backlog, daemon=True)
+        self._dropper.start()
 
     def read(self) -> Iterator[dict[str, Any] | None]:
-        self._skip_backlog()
+        self._stop_dropping()
         timeline = Timeline(self._streams, self._backlog, self.context.now())
         self._checked = False
         while True:
@@ -97,6 +102,7 @@ class Trigno(myograph.Source):
             yield from self._recover(timeline)
 
     def close(self) -> None:
+        self._stop_dropping()
         station, self._station = self._station, None
         if station:
             station.close()
@@ -157,13 +163,18 @@ class Trigno(myograph.Source):
             yield
         return blocks
 
-    def _skip_backlog(self) -> None:
-        """Drop what piled up while the rest of the graph got ready."""
-        until = time.perf_counter() + _SILENCE
+    def _drop_backlog(self) -> None:
+        """Read on while the rest of the graph gets ready, which can take longer than the buffers last."""
         with contextlib.suppress(myograph.InputError):  # the next poll fails too
-            while time.perf_counter() < until and any(map(len, (blocks := self._poll(0.002)).values())):
-                for port, block in blocks.items():
+            while not self._ready.is_set():
+                for port, block in self._poll().items():
                     self._backlog[port] += len(block)
+
+    def _stop_dropping(self) -> None:
+        dropper, self._dropper = self._dropper, None
+        if dropper:
+            self._ready.set()
+            dropper.join()
 
     def _follow(self, timeline: Timeline) -> Iterator[dict[str, Any] | None]:
         silence, last = dict.fromkeys(self._streams, 0.0), self.context.now()

@@ -122,22 +122,23 @@ def test_run_keeps_its_duration_if_the_same_sensors_do_not_come_back(replies, wa
     assert any(warning in each for each in emg.warnings)
 
 
-def test_samples_from_before_the_run_began_are_dropped():
+def test_samples_are_read_and_dropped_while_other_nodes_get_ready():
     class Slow(myograph.Transform):
         def open(self):
             while not utility.starts:
                 time.sleep(0.01)
-            time.sleep(0.3)
+            time.sleep(1.2)
 
         def process(self, chunk):
             return chunk
 
-    with Utility({1: IMU}) as utility:
+    with Utility({1: IMU}, samples=(270, 20)) as utility:
         graph = utility.graph()
         graph.add("slow", Slow, "emg")
         got = graph.collect("slow", "emg.motion", duration="100ms")
     first = assert_as_sent(got["slow"], [0], 16)
-    assert first > 300
+    assert first > 10_000
+    assert not got["slow"].warnings
     assert first * 2 == assert_as_sent(got["emg.motion"], list(range(6)), 144) * 27
 
 

@@ -17,7 +17,7 @@ PORTS = ("command_port", "emg_port", "motion_port")
 
 
 def counted(index, width):
-    """Each value tells its sample and its column, and is exact in 32 bits."""
+    """Each value tells its sample and its column, and is exact in 32 bits up to sample 65,535."""
     return (index[:, None] * 256 + np.arange(width)) / 2**30
 
 
@@ -80,7 +80,8 @@ class Utility:
             self._hang_up()
         self._clients[port] = client = self._listeners[port].accept()[0]
         client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        client.settimeout(5)
+        client.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 14)
+        client.settimeout(0.5)  # it hangs up on a client that does not read
         if port == 0:
             self._say(self.replies.get("greeting", "Delsys Trigno System Digital Protocol Version 3.6.0 "))
 
