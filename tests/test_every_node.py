@@ -4,6 +4,7 @@ import importlib.util
 
 import numpy as np
 import pytest
+from devices.trigno.utility import sixteen_channels_pass
 from live import lsl_scenario, typed
 from parts import cli, need
 from plugins.links import ends
@@ -168,6 +169,7 @@ WITH_PREPARATION = {
     "adc": played_board,
     # Live times never repeat, so check_node cannot compare two runs of these sources.
     "lsl": lambda folder: lsl_scenario("inlet"),
+    "trigno": lambda folder: sixteen_channels_pass(),
     "keyboard": key_presses,
     "lsl_outlet": lambda folder: lsl_scenario("outlets"),
     "synchronise": clock_stamps,

@@ -37,7 +37,7 @@ PINNED = ROOT / "tests/surface.txt"
 CORE = ["myograph", "myograph.commands", "myograph.testing", "myograph.wire"]
 MADE_BY_MYOGRAPH = {"BackgroundRun", "Context", "GraphError", "Result", "Run", "RunError", "Summary", "Track"}
 HANDED_OUT = [BackgroundStream, Change, NodeSpec, NodeSummary, OutputStream, Problem, Step]
-NEED_A_PEER = {"graph", "lsl", "subscribe"}  # their ports depend on what they are connected to
+NEED_A_PEER = {"graph", "lsl", "subscribe", "trigno"}  # their ports depend on what they are connected to
 PROTOCOL_METHODS = {
     "__call__",
     "__len__",

@@ -13,7 +13,7 @@ from pydantic import Field
 import myograph
 from myograph_plugins.files.node import File
 
-_SERIAL_PORT = re.compile(r"(?i:com)\d+|/dev/(tty|cu\.|serial/|pts/|rfcomm).+")
+_SERIAL_PORT = re.compile(r"(\\\\\.\\)?(?i:com)\d+|/dev/(serial\d+|(tty|cu\.|serial/|pts/|rfcomm).+)")
 _REMEDY = re.compile(
     r"(?<= )(bridge|partial|resample|stream|encoding|format|options)=(\{[^{}]*\}|true|[\d.]+ms|\.\.\.)"
 )
