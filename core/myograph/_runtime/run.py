@@ -173,11 +173,15 @@ class Run:
         """Change some of a node's `tunable` parameters, and return the time from which the new values hold.
 
         That is the node's next sample, or the first at or after ``at``. A ``record`` node stores the change, and
-        a replay of its file through the same graph repeats it.
+        a replay of its file through the same graph repeats it. If a model behind the node no longer fits, a
+        warning is logged and is in `summary` when this returns.
         """
         actor = self._engine.actors.get(node)
         async with actor.between_steps if actor else contextlib.nullcontext():
-            return self._engine.change(node, params, at).time
+            change = self._engine.change(node, params, at)
+        for planned in self._engine.plan.nodes.values():
+            getattr(planned.node, "_review_changes", lambda: None)()
+        return change.time
 
     def mark(self, label: str) -> None:
         """Add a marker at the next sample. It comes out of the port ``events`` of the first source that has one."""

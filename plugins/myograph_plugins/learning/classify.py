@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, field_validator
 
 import myograph
 from myograph import Chunk, Event, Events, Port, Signal
 from myograph_plugins.events.markers import Markers
-from myograph_plugins.learning.decisions import Vote, choices, decide, name_faults
+from myograph_plugins.learning.decisions import MISFIT, Vote, choices, decide, name_faults
+from myograph_plugins.learning.drift import Drift
 from myograph_plugins.learning.layout import Layout, layout_of
 from myograph_plugins.learning.model import Model, load_model
 
@@ -55,6 +57,14 @@ class Examining(myograph.Transform):
         copies: int = Field(default=6, ge=0, le=32)
         """For training: how many disturbed copies of each recording a neural network also learns from."""
 
+        @field_validator("relabel", "resolve")
+        @classmethod
+        def _spelt_as_in_models(cls, labels: dict[str, Any]) -> dict[str, Any]:
+            return {
+                normalize("NFC", old): normalize("NFC", new) if isinstance(new, str) else new
+                for old, new in labels.items()
+            }
+
     inputs = {
         "signal": Port(Signal),
         "quality": Port(Signal, optional=True),
@@ -74,6 +84,7 @@ class Examining(myograph.Transform):
             for port, each in signals.items()
         }
         port = _nearest(layouts, wanted)
+        alike = [one for one in wanted if one.has_features_of(layouts[port])]
         self._other, signal = port.partition(":")[2], signals[port]
         for name in ("quality", "hints"):
             if params.per_channel and name in ports and ports[name].channels != signal.channels:
@@ -90,6 +101,7 @@ class Examining(myograph.Transform):
         lasts = {name: length.seconds(signal.rate) for name, length in params.lasts.items()}
         self._markers = Markers(params.markers, lasts)
         self._shape, self._per_window = layouts[port].shape, len(signal.channels) if params.per_channel else 1
+        self._drift = Drift(self.context, port, signal, next(iter(alike), layouts[port]))
         return layouts[port], signal
 
     def _examples(
@@ -97,6 +109,9 @@ class Examining(myograph.Transform):
     ) -> tuple[myograph.FloatArray, NDArray[np.object_] | None, NDArray[np.uint8] | None]:
         """The inputs, the fault in each, and its context as `decide` takes it."""
         faults = name_faults(ports["quality"], self.params.per_channel) if "quality" in ports else None
+        if (misfits := self._drift.misfits(chunk.time)) is not None:
+            others = np.array("", object) if faults is None else faults
+            faults = np.where(misfits.repeat(self._per_window), MISFIT, others)
         inputs = (ports["others"][self._other] if self._other else chunk).data.reshape(-1, *self._shape)
         if "context" not in ports and "hints" not in ports:
             return inputs, faults, None
@@ -121,6 +136,9 @@ class Classify(Examining):
     by `min_confidence` and `reject_novel`; where any of these three is in use, `reason` says why. Single NaN
     features count as average. The vote starts afresh after a gap.
 
+    Channels in another order than in training are matched by name. While a live change in front of the node keeps
+    the model from fitting, every label is `unknown`, with confidence 0, and a warning names the change.
+
     `others` takes further sets of features, and the model gets the one that it was trained on. So a graph can move on
     to new features, and still run its old models. Training takes `signal`.
 
@@ -133,11 +151,14 @@ class Classify(Examining):
     examples = [{"model": "wrist.model"}]
 
     def setup(self, signal: Signal, **ports: Any) -> Events:
-        params, self._model = self.params, None
+        params, self._model, self._order = self.params, None, None
         try:
             models = models_for(params, signal.simulated, self.context.plugins)
             layout, _ = self._examine([model.card.layout for model in models], signal, **ports)
-            self._model = fitting_model(models, layout, params.model)
+            self._model = fitting_model(models, self._drift.as_begun(layout), params.model)
+            self._order = self._model.card.layout.order(layout)
+            for doubt in self._model.card.layout.doubts(layout):
+                self.context.warn(f"{doubt}, which the model was trained on")
         except myograph.ParamError as error:
             if params.required or params.model or error.param != "model":
                 raise
@@ -156,15 +177,24 @@ class Classify(Examining):
             notes=(SIMULATED_NOTE,) * bool(self._model and self._model.card.simulated),
         )
 
+    def _review_changes(self) -> None:
+        """`Run.set` calls this, so that the warning is there when it returns."""
+        if self._model:
+            self._drift.review()
+
     def reset(self) -> None:
         self._votes = [Vote(self.params.vote) for _ in self._channels]
 
     def process(self, chunk: Chunk, **ports: Any) -> list[Event]:
-        examples = self._examples(chunk, **ports)
-        if self._model is None or not len(chunk):
+        if self._model is None:
             return []
-        decisions = decide(self._model, self.params, *examples)
-        if not (self._explains or decisions.confidence.all()):
+        inputs, faults, context = self._examples(chunk, **ports)
+        if not len(chunk):
+            return []
+        if self._order is not None:
+            inputs = inputs.reshape(len(inputs), -1)[:, self._order].reshape(inputs.shape)
+        decisions = decide(self._model, self.params, inputs, faults, context)
+        if not (self._explains or decisions.confidence[decisions.reasons != MISFIT].all()):
             self.context.warn(
                 "some input is missing, flat or on another scale than in training, and is called unknown"
             )
@@ -189,7 +219,7 @@ class Classify(Examining):
 def _nearest(layouts: dict[str, Layout], wanted: Sequence[Layout]) -> str:
     """The same features are taken even if all else differs, so that a model is refused and not passed over."""
     for one in wanted:
-        if alike := [port for port, layout in layouts.items() if layout.features == one.features]:
+        if alike := [port for port, layout in layouts.items() if one.has_features_of(layout)]:
             return next((port for port in alike if not one.differences(layouts[port])), alike[0])
     return "signal"
 
@@ -217,7 +247,7 @@ def models_for(params: Any, simulated: bool, plugins: myograph.Plugins) -> list[
 
 def fitting_model(models: Sequence[Model], layout: Layout, path: Path | None) -> Model:
     """The model for these features, which is refused unless it fits the graph in all else too."""
-    model = next((each for each in models if each.card.layout.features == layout.features), models[0])
+    model = next((each for each in models if each.card.layout.has_features_of(layout)), models[0])
     name = f"'{path}'" if path else "the starter model"
     if differences := model.card.layout.differences(layout):
         raise myograph.ParamError(

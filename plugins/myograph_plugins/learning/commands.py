@@ -62,7 +62,7 @@ def train(
     """Train a graph's classifier on labelled recordings."""
     from myograph_plugins.batch.pool import Pool
     from myograph_plugins.learning.classify import SIMULATED_NOTE, fitting_model, named_models
-    from myograph_plugins.learning.fitting import fit_model, is_neural, one_device
+    from myograph_plugins.learning.fitting import fit_model, is_neural, one_device, validation_notes
     from myograph_plugins.learning.training import Material, merged
     from myograph_plugins.toolkit.writing import require_writable, write_whole
 
@@ -86,6 +86,8 @@ def train(
     with pool:
         examples = merged(material.examples(neural, seed, pool), parse_vars(merge))
     earlier = fitting_model(starts, examples.layout, start) if starts else None
+    for doubt in earlier.card.layout.doubts(examples.layout) if earlier else ():
+        warn(f"{doubt}, which the model was trained on")
     with progress("Training") as report:
         model = fit_model(
             examples,
@@ -101,8 +103,8 @@ def train(
     card, validation = model.card, model.card.validation
     print(f"Trained {card.network} on {len(examples):,} windows. Labels: {', '.join(card.labels)}")
     print(f"Balanced accuracy on held-out {validation['held_out']}: {validation['balanced_accuracy']:.1%}")
-    if card.simulated:
-        print(f"Note: {SIMULATED_NOTE}")
+    for note in [*validation_notes(validation), *[SIMULATED_NOTE] * card.simulated]:
+        print(f"Note: {note}")
     print(f"Wrote {out}")
 
 
@@ -164,8 +166,9 @@ def evaluate(
             allowed = models_for(params, examples.simulated, plugins)
             models = dict.fromkeys(examples.groups, fitting_model(allowed, examples.layout, params.model))
             about = f"{params.model.name if params.model else 'The starter model'} on {Path(manifest).name}."
+        places = [each.place for each in material.recordings]
         result = evaluation.evaluate(
-            examples, models, params, material.recordings if robustness else (), seed, pool
+            examples, models, params, material.recordings if robustness else (), seed, pool, places
         )
     print(json.dumps(result.as_json(), indent=2) if as_json else result)
     if report:

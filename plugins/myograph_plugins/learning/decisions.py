@@ -14,6 +14,7 @@ from myograph import FloatArray
 from myograph_plugins.learning.model import Model
 
 UNKNOWN = "unknown"
+MISFIT = "model does not fit"
 
 
 class Decisions(NamedTuple):
@@ -58,6 +59,7 @@ def decide(
         reasons[missing], confidence[missing] = "missing", 0
     if faults is not None:
         reasons = np.where(faults != "", faults, reasons)
+        confidence[faults == MISFIT] = 0
     labels[reasons != ""] = UNKNOWN
     return Decisions(labels, confidence, reasons)
 

@@ -15,10 +15,12 @@ from myograph_plugins.batch.pool import Pool
 from myograph_plugins.learning import disturbances
 from myograph_plugins.learning.classify import SIMULATED_NOTE
 from myograph_plugins.learning.decisions import UNKNOWN, choices, decide
-from myograph_plugins.learning.examples import Examples
+from myograph_plugins.learning.examples import Examples, in_natural_order, quoted
 from myograph_plugins.learning.extraction import Extractor, Recording
 from myograph_plugins.learning.folds import by_unit
 from myograph_plugins.learning.model import Model
+from myograph_plugins.learning.order import folded
+from myograph_plugins.learning.overlap import is_among, some
 from myograph_plugins.learning.scores import Scores, table
 from myograph_plugins.learning.sweep import sweep
 
@@ -110,8 +112,12 @@ def evaluate(
     spoil: Sequence[Recording] = (),
     seed: int = 0,
     pool: Pool | None = None,
+    places: Sequence[str] = (),
 ) -> Evaluation:
-    """Score the decisions that the graph would give before any vote. ``models`` has one for each group."""
+    """Score the decisions that the graph would give before any vote.
+
+    ``models`` has one for each group, and ``places`` names the recordings, unless they are from a base.
+    """
     truth = examples.labels
     ours, theirs, confidence = _judge(examples, models, params)
     bins = np.where(ours == UNKNOWN, -1, np.minimum(confidence * _BINS, _BINS - 1).astype(int))
@@ -128,10 +134,15 @@ def evaluate(
         notes.append(
             f"the model cannot give the label '{label}'; {myograph.suggest(label, dict.fromkeys(learnt))}"
         )
-    if seen := sum(
-        own.fingerprint() in models[own.groups[0]].card.trained_on for own in examples.by_recording()
-    ):
-        notes.append(f"the model was trained on {seen} of these recordings, so the figures flatter it")
+    notes += _familiar(examples, models, places)
+    given = {label for model in models.values() for label in model.card.labels}
+    given = (given | {new for _, new in choices(params)}) - {old for old, _ in choices(params)}
+    if absent := in_natural_order(list(given - set(truth))):
+        notes.append(
+            f"the figures do not cover {quoted(absent)}, which the model knows and these recordings lack"
+        )
+    doubts = next(iter(models.values())).card.layout.doubts(examples.layout)
+    notes += [f"{doubt}, which the model was trained on" for doubt in doubts]
     return Evaluation(
         scores=Scores.of(truth, ours),
         baseline=Scores.of(truth, theirs),
@@ -148,6 +159,21 @@ def evaluate(
     )
 
 
+def _familiar(examples: Examples, models: Mapping[str, Model], places: Sequence[str]) -> list[str]:
+    """Notes on the recordings that a model has seen, whole or in part."""
+    same, overlapping = 0, []
+    for own in examples.by_recording():
+        if own.fingerprint() in models[own.groups[0]].card.trained_on:
+            same += 1
+        elif any(is_among(own.marks[own.groups == group], models[group].marks) for group in set(own.groups)):
+            overlapping.append(places[own.recordings[0]] if places else f"one of '{own.groups[0]}'")
+    notes = [f"the model was trained on {same} of these recordings, so the figures flatter it"] * bool(same)
+    return notes + [
+        f"the model was trained on signal that overlaps with {len(overlapping)} of these recordings "
+        f"({some(overlapping)}), so the figures flatter it"
+    ] * bool(overlapping)
+
+
 def _judge(examples: Examples, models: Mapping[str, Model], params: Any) -> list[NDArray[Any]]:
     """The model's labels, the baseline's labels, and the model's confidence."""
     ours, theirs, confidence = (
@@ -157,7 +183,8 @@ def _judge(examples: Examples, models: Mapping[str, Model], params: Any) -> list
     )
     for group in set(examples.groups):
         rows = examples.groups == group
-        given = models[group], params, examples.inputs[rows], examples.faults[rows], examples.in_context[rows]
+        own = examples[rows].like(models[group].card.layout)
+        given = models[group], params, own.inputs, own.faults, own.in_context
         ours[rows], confidence[rows], _ = decide(*given)
         theirs[rows] = decide(*given, baseline=True).labels
     return [ours, theirs, confidence]
@@ -168,13 +195,15 @@ def _robustness(
 ) -> dict[str, tuple[Scores, Scores]]:
     """Spoil the raw signals and run the graph again, so that faults pass through its filters as real ones do."""
     judged: dict[str, list[list[NDArray[Any]]]] = {}
+    models = {folded(group): model for group, model in models.items()}
     with progress("Spoiling") as report:
         # One level for all recordings: noise that grew with each one's own power would give its label away.
         deviations = list(sweep(_deviations, recordings, pool, report))
         level = float(np.sqrt(np.mean(np.concatenate(deviations, axis=None) ** 2)))
         for cases in sweep(_spoilt, recordings, pool, report, level=level, seed=seed):
             for case, plain in cases.items():
-                spoilt = Examples.from_plain(plain)
+                spoilt = Examples.from_plain(plain).spelt_alike(lambda message: None)
+                spoilt.groups[:] = list(map(folded, spoilt.groups))
                 judged.setdefault(case, []).append([spoilt.labels, *_judge(spoilt, models, params)[:2]])
     scores = {}
     for case, parts in judged.items():

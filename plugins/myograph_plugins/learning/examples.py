@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
 
 from myograph import FloatArray
 from myograph_plugins.learning.layout import Layout
+from myograph_plugins.learning.order import folded, is_named
+from myograph_plugins.learning.overlap import Marks
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class Examples:
         times: The time of each window's last sample.
         faults: What the graph's quality check found in each; empty if nothing.
         in_context: Which markers and hints held, as bits; see `decide`.
+        marks: What recognises each window's raw signal in another recording; see `overlap`.
     """
 
     layout: Layout
@@ -42,6 +47,11 @@ class Examples:
     times: FloatArray
     faults: NDArray[np.object_]
     in_context: NDArray[Any]
+    marks: Marks = dataclasses.field(default_factory=lambda: np.zeros(0, np.uint64))
+
+    def __post_init__(self) -> None:
+        if not len(self.marks):
+            object.__setattr__(self, "marks", np.zeros(len(self), np.uint64))
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -66,6 +76,34 @@ class Examples:
         ]
         return cls(Layout(**layout), simulated, *arrays)
 
+    def like(self, layout: Layout) -> Examples:
+        """With the channels in the order of a layout that has no `differences` from this one."""
+        if (order := layout.order(self.layout)) is None:
+            return self
+        inputs, copies = (
+            each.reshape(*each.shape[:-2], len(order))[..., order].reshape(each.shape)
+            for each in (self.inputs, self.copies)
+        )
+        moved = self.layout.model_copy(update={"channels": layout.channels, "features": layout.features})
+        return dataclasses.replace(self, layout=moved, inputs=inputs, copies=copies)
+
+    def spelt_alike(self, warn: Callable[[str], None]) -> Examples:
+        """With labels in NFC, and one spelling for each group, so that P01 and p01 are not two people."""
+        labels = {label: normalize("NFC", label) for label in set(self.labels)}
+        firsts: dict[str, str] = {}
+        groups = {
+            group: firsts.setdefault(folded(group), normalize("NFC", group))
+            for group in dict.fromkeys(self.groups)
+        }
+        for group, first in groups.items():
+            if normalize("NFC", group) != first:
+                warn(f"the groups '{first}' and '{group}' are taken as one; if they are two, rename one")
+        return dataclasses.replace(
+            self,
+            labels=np.array([labels[label] for label in self.labels], object),
+            groups=np.array([groups[group] for group in self.groups], object),
+        )
+
     def by_recording(self) -> list[Examples]:
         return [self[self.recordings == number] for number in np.unique(self.recordings)]
 
@@ -78,8 +116,12 @@ _ARRAYS = [field.name for field in dataclasses.fields(Examples)][2:]
 
 
 def concatenate(parts: Sequence[Examples]) -> Examples:
+    """Channels take the order of the first part that has names for them, or of the first that has none."""
+    firsts: dict[bool, Layout] = {}
+    parts = [part.like(firsts.setdefault(is_named(part.layout.channels), part.layout)) for part in parts]
+    layout = functools.reduce(Layout.completed_by, (part.layout for part in parts))
     arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _ARRAYS}
-    return Examples(parts[0].layout, any(part.simulated for part in parts), **arrays)
+    return Examples(layout, any(part.simulated for part in parts), **arrays)
 
 
 def in_natural_order(labels: NDArray[np.object_] | Sequence[str]) -> list[str]:
@@ -87,3 +129,7 @@ def in_natural_order(labels: NDArray[np.object_] | Sequence[str]) -> list[str]:
     return sorted(
         set(labels), key=lambda label: (0, len(label), label) if label.isdecimal() else (1, 0, label)
     )
+
+
+def quoted(labels: Sequence[str]) -> str:
+    return ", ".join(f"'{label}'" for label in labels)

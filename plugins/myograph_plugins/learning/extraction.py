@@ -21,6 +21,8 @@ from myograph_plugins.learning.disturbances import Disturbance
 from myograph_plugins.learning.examples import Examples, concatenate
 from myograph_plugins.learning.groups import read_groups, throughout
 from myograph_plugins.learning.layout import Layout
+from myograph_plugins.learning.order import is_named
+from myograph_plugins.learning.overlap import marks_of, repeats, some
 
 _SIMULATED = re.compile(r"simulated:(\d{1,6})-(\d{1,6})")
 _MAX_PEOPLE = 1000
@@ -181,6 +183,7 @@ class Extractor:
         labels = self._labels(times)
         groups = throughout(self._groups, times, self._found["signal"].span)
         kept, count = (labels != "") & ((groups != "") | (len(self._groups) == 1)), len(times)
+        raw, span = self._ports[self._main], self._found["signal"].span
         return Examples(
             self.layout,
             self._found["signal"].simulated,
@@ -192,7 +195,14 @@ class Extractor:
             times,
             faults,
             holding,
+            np.zeros(count, np.uint64) if disturbance else marks_of(raw.data, raw.time, times, span),
         )[kept]
+
+    def labels(self) -> list[str]:
+        """All that the recording has, whether or not a window lies within them."""
+        if self._recording.label:
+            return [self._recording.label]
+        return sorted({event.label for event in self._ports["labels"].events} - {""})
 
     def with_copies(self, disturbance: Disturbance, copies: int, seed: int) -> Examples:
         examples = self.examples()
@@ -236,7 +246,7 @@ class Extractor:
 def joined(
     parts: Sequence[Examples], recordings: Sequence[Recording], warn: Callable[[str], None]
 ) -> Examples:
-    """All examples as one, with a word on recordings that gave none."""
+    """All examples as one, with a word on recordings that gave none or that do not go with the others."""
     empty = [recording.place for recording, part in zip(recordings, parts, strict=True) if not len(part)]
     reason = "no window lies wholly within one label; record for longer, or shorten the window"
     if len(empty) == len(parts):
@@ -246,6 +256,18 @@ def joined(
     seen: dict[tuple[str, bytes], str] = {}
     for recording, part in zip(recordings, parts, strict=True):
         first = seen.setdefault((part.fingerprint(), part.times.tobytes()), recording.place)
-        if len(part) and first != recording.place:
+        if len(part) and not usable(part.inputs).any():
+            warn(f"{recording.place}: every window is mostly NaN; check the recording")
+        elif len(part) and first != recording.place:
             raise myograph.InputError(f"{recording.place}: this is the same recording as {first}; remove one")
-    return concatenate(parts)
+    examples = concatenate(parts).spelt_alike(warn)
+    firsts: dict[bool, Layout] = {}
+    for recording, part in zip(recordings, parts, strict=True):
+        for doubt in firsts.setdefault(is_named(part.layout.channels), part.layout).doubts(part.layout):
+            warn(f"{recording.place}: {doubt}")
+    bare = [each.place for each, part in zip(recordings, parts, strict=True) if not part.layout.units]
+    if bare and (units := ", ".join(examples.layout.units)):
+        warn(f"{some(bare)}: no unit is given, so the samples are taken to be in {units} like the others")
+    for later, earlier in repeats(examples.marks, examples.recordings):
+        warn(f"{recordings[later].place}: this recording shares signal with {recordings[earlier].place}")
+    return examples

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 import myograph
 from myograph import FloatArray
 from myograph_plugins.learning.decisions import UNKNOWN, usable
-from myograph_plugins.learning.examples import Examples, in_natural_order
-from myograph_plugins.learning.folds import split
+from myograph_plugins.learning.examples import Examples, in_natural_order, quoted
+from myograph_plugins.learning.folds import Fold, split
 from myograph_plugins.learning.model import (
     Card,
     Model,
@@ -26,6 +26,7 @@ from myograph_plugins.learning.model import (
 )
 from myograph_plugins.learning.networks import Lesson, NeuralNetwork, Weights
 from myograph_plugins.learning.networks.lda import Discriminant
+from myograph_plugins.learning.overlap import distinct, is_among, repeats
 from myograph_plugins.learning.scores import Scores
 
 MAX_LABELS = 200
@@ -75,8 +76,14 @@ def fit_model(
 ) -> Model:
     """Train a model, or go on from ``start``, whose network, labels and scaling are kept."""
     trained_on = [own.fingerprint() for own in examples.by_recording()]
+    if start:
+        examples = examples.like(start.card.layout)
+        examples = dataclasses.replace(examples, layout=examples.layout.completed_by(start.card.layout))
+    offered = in_natural_order(examples.labels)
     examples = examples[usable(examples.inputs) & (examples.faults == "")]
-    labels = _labels(examples, start)
+    shown = set(examples.labels)
+    unusable = [label for label in offered if label not in shown]
+    labels = _labels(examples, start, unusable)
     name, params = (start.card.network, start.card.network_params) if start else network_choice(network)
     learner, layout = make_network(plugins, name, params), examples.layout
     if start and not learner.members:
@@ -136,6 +143,9 @@ def fit_model(
         validation={
             "held_out": held_out,
             **Scores.of(names[truth], names[unseen_logits.argmax(axis=1)]).headline(),
+            "not_covered": np.delete(names, np.unique(truth)).tolist(),
+            "unusable": unusable,
+            "overlapping": _overlapping(examples, folds, start),
         },
     )
     linear = Lesson(summary.astype(np.float32), targets, len(labels), copies[:0])
@@ -147,7 +157,42 @@ def fit_model(
     if start:  # what the old model knew is not novel, though the new person did not show it
         for key in [key for key in arrays if key.startswith("novelty/")]:
             arrays[key] = np.concatenate([arrays[key], start.arrays[key][-len(labels) :]])
+    arrays["seen/marks"] = distinct(np.concatenate([examples.marks, *([start.marks] if start else [])]))
     return Model(card, arrays, plugins)
+
+
+def _overlapping(examples: Examples, folds: list[Fold], start: Model | None) -> int:
+    """How many recordings were held out while the same signal was learnt from."""
+    marks, recordings, found = examples.marks, examples.recordings, set()
+    twins = np.unique(repeats(marks, recordings))
+    for fold in folds:
+        learnt = distinct(marks[fold.training])
+        for number in np.unique(recordings[fold.held_out]):
+            own = marks[fold.held_out & (recordings == number)]
+            if (number in twins and is_among(own, learnt)) or (start and is_among(own, start.marks)):
+                found.add(number)
+    return len(found)
+
+
+def validation_notes(validation: Mapping[str, Any]) -> list[str]:
+    """What must be said beside the figure of a model that was just trained."""
+    notes = []
+    if labels := validation["not_covered"]:
+        notes.append(
+            f"this figure does not cover {quoted(labels)}, of which nothing could be held out; "
+            f"record each label in several {validation['held_out']}"
+        )
+    if labels := validation["unusable"]:
+        notes.append(
+            f"nothing was learnt of {quoted(labels)}, where every window is mostly NaN or faulty, "
+            "and the figure does not cover that; check those recordings"
+        )
+    if count := validation["overlapping"]:
+        notes.append(
+            f"{count} of the held-out recordings overlap with what the model was trained on, "
+            "so the figure flatters it; remove the copies, or give them one group"
+        )
+    return notes
 
 
 def fit_temperature(logits: FloatArray, targets: NDArray[np.int64]) -> float:
@@ -167,10 +212,12 @@ def fit_temperature(logits: FloatArray, targets: NDArray[np.int64]) -> float:
     return float(min(np.geomspace(0.2, 50, 81), key=loss))
 
 
-def _labels(examples: Examples, start: Model | None) -> list[str]:
+def _labels(examples: Examples, start: Model | None, unusable: list[str]) -> list[str]:
     labels = in_natural_order(examples.labels)
     if len(labels) < 2:
         found = f"only the label '{labels[0]}'" if labels else "no usable window"
+        if labels and unusable:
+            found += f", since every window of {quoted(unusable)} is mostly NaN or faulty"
         raise myograph.InputError(f"the recordings have {found}; a classifier needs at least two labels")
     if len(labels) > MAX_LABELS:
         raise myograph.InputError(

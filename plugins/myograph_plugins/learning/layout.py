@@ -5,13 +5,15 @@ from __future__ import annotations
 import itertools
 import json
 import math
-import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pydantic
+from numpy.typing import NDArray
 
 import myograph
+from myograph_plugins.learning.order import folded, is_named, is_shuffled, positions
 
 # These adapt a graph to a person, a device or a country's mains, so they may differ from training.
 _ADAPTING_NODES = {
@@ -39,6 +41,7 @@ class Layout(pydantic.BaseModel, frozen=True):
         span: The seconds of signal that one decision rests on.
         rates: The sample rates at which windows are cut.
         steps: The nodes that make the features, each with the parameters that are not at their default.
+        rearranged: Whether a `select` node changed the order of the channels, as for an armband that is turned.
     """
 
     channels: tuple[str, ...]
@@ -48,6 +51,7 @@ class Layout(pydantic.BaseModel, frozen=True):
     span: float
     rates: tuple[float, ...]
     steps: tuple[tuple[str, dict[str, Any]], ...]
+    rearranged: bool = False
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -61,10 +65,16 @@ class Layout(pydantic.BaseModel, frozen=True):
             return [f"per_channel: {str(not self.channels).lower()}, not {str(not other.channels).lower()}"]
         if len(self.channels) != len(other.channels):
             found.append(f"{len(self.channels)} channels, not {len(other.channels)}")
+        elif self._shuffles(other):
+            if self.order(other) is None and len(self.features) == len(other.features):
+                found.append(
+                    f"the channels {_listing(self.channels)}, not {_listing(other.channels)} "
+                    "(these features depend on the order; set it with the source's 'channels')"
+                )
         elif (
-            _named(self.channels)
-            and _named(other.channels)
-            and _folded(self.channels) != _folded(other.channels)
+            is_named(self.channels)
+            and is_named(other.channels)
+            and list(map(folded, self.channels)) != list(map(folded, other.channels))
         ):
             found.append(f"the channels {_listing(self.channels)}, not {_listing(other.channels)}")
         if self.units and other.units and self.units != other.units:
@@ -77,11 +87,42 @@ class Layout(pydantic.BaseModel, frozen=True):
         elif not math.isclose(self.span, other.span, rel_tol=0.02):
             ours, theirs = (1000 * (each.span + 1 / each.rates[0]) for each in (self, other))
             found.append(f"windows of {ours:.0f} ms, not of {theirs:.0f} ms")
-        if not found and self.features != other.features:
+        if not found and not self.has_features_of(other):
             found.append(f"the features {_listing(self.features)}, not {_listing(other.features)}")
-        return found or self._step_differences(other)
+        return found or self.step_differences(other)
 
-    def _step_differences(self, other: Layout) -> list[str]:
+    def has_features_of(self, other: Layout) -> bool:
+        """Features that are named after channels move with them."""
+        moved = is_shuffled(self.features, other.features) and self.order(other) is not None
+        return moved or self.features == other.features
+
+    def order(self, other: Layout) -> NDArray[np.intp] | None:
+        """Which values of a flat example of ``other`` make one of this layout, if its channels need matching."""
+        return positions(self, other) if self._shuffles(other) and self.shape == other.shape else None
+
+    def doubts(self, other: Layout) -> list[str]:
+        """What to warn of, when ``other`` has no `differences` but its channels are in another order."""
+        ours, theirs = _listing(self.channels), _listing(other.channels)
+        if self._shuffles(other):
+            return [f"the channels {theirs} are matched by name to {ours}"]
+        if is_named(self.channels) or is_named(other.channels):
+            return []
+        ranks = [np.argsort([int(name[2:]) for name in each.channels]).tolist() for each in (self, other)]
+        return [f"the channels {theirs} are taken, in this order, for {ours}"] * (ranks[0] != ranks[1])
+
+    def completed_by(self, other: Layout) -> Layout:
+        """With the units and names that only ``other`` has, so that what comes later is held to them."""
+        channels = (
+            other.channels if is_named(other.channels) and not is_named(self.channels) else self.channels
+        )
+        return self.model_copy(update={"units": self.units or other.units, "channels": channels})
+
+    def _shuffles(self, other: Layout) -> bool:
+        """Channels that have only numbers stay where a `select` node puts them."""
+        meant = other.rearranged and not is_named(other.channels)
+        return not meant and is_shuffled(self.channels, other.channels)
+
+    def step_differences(self, other: Layout) -> list[str]:
         ours, theirs = ([kind for kind, _ in layout.steps] for layout in (self, other))
         if ours != theirs:
             return [f"the nodes {_listing(ours)}, not {_listing(theirs)}"]
@@ -118,15 +159,13 @@ def layout_of(signal: myograph.Signal, upstream: Sequence[Any], per_channel: boo
         rates=tuple(sorted(rates or {signal.rate})),
         # Sorted, because the order in which a graph file lists its nodes means nothing.
         steps=tuple(sorted(steps, key=lambda step: (step[0], json.dumps(step[1], sort_keys=True)))),
+        rearranged=any(_rearranges(step) for step in upstream if step.type == "select"),
     )
 
 
-def _named(channels: Sequence[str]) -> bool:
-    return not all(re.fullmatch(r"ch\d+", name) for name in channels)
-
-
-def _folded(channels: Sequence[str]) -> list[str]:
-    return [name.strip().casefold() for name in channels]
+def _rearranges(step: Any) -> bool:
+    before, after = step.inputs[0].channels, next(iter(step.outputs.values())).channels
+    return is_shuffled([name for name in before if name in after], after)
 
 
 def _same(old: Any, new: Any) -> bool:

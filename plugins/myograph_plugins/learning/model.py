@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pydantic
@@ -44,6 +45,11 @@ class Card(pydantic.BaseModel, frozen=True):
     trained_on: tuple[str, ...] = ()
     validation: dict[str, Any] = {}
     software: str = myograph.__version__
+
+    @pydantic.field_validator("labels")
+    @classmethod
+    def _spelt_as_files_give_them(cls, labels: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(normalize("NFC", label) for label in labels)
 
 
 @dataclass(frozen=True)
@@ -122,6 +128,8 @@ class Model:
         self.scaling = Scaling(**self._part("scaling"))
         self.members = [self._part(f"member{number}") for number in range(card.members)]
         self._baseline, self._novelty = self._part("baseline"), self._part("novelty")
+        self.marks = np.asarray(self.arrays.get("seen/marks", ()), np.uint64)
+        """The `distinct` marks of the windows that it learnt from. Not every stored model has them."""
         self._logits = self.network.summed(self.members)
 
     def probabilities(self, inputs: NDArray[Any]) -> FloatArray:

@@ -8,8 +8,10 @@ from __future__ import annotations
 import contextlib
 import datetime
 import sqlite3
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 import pydantic
@@ -17,6 +19,7 @@ import pydantic
 import myograph
 from myograph_plugins.learning.examples import Examples, concatenate
 from myograph_plugins.learning.layout import Layout
+from myograph_plugins.learning.order import folded
 
 VERSION = 1
 _APPLICATION = int.from_bytes(b"MyoB")
@@ -31,6 +34,9 @@ _SCHEMA = [
        vector BLOB NOT NULL, copies BLOB NOT NULL)""",
     "CREATE INDEX vectors_by_recording ON vectors (recording)",
 ]
+# A base is complete without this table, and gets it with its next addition.
+_MARKS = """CREATE TABLE IF NOT EXISTS marks (
+    recording INTEGER PRIMARY KEY REFERENCES recordings ON DELETE CASCADE, marks BLOB NOT NULL)"""
 
 
 def is_base(path: Path) -> bool:
@@ -52,13 +58,18 @@ def add(path: Path, examples: Examples) -> tuple[int, int]:
                 f"{path}: this base holds vectors made from {'; and from '.join(differences)}. "
                 "Use the graph that made it, or start another base"
             )
+        else:
+            examples = examples.like(layout)
+            if (fuller := layout.completed_by(examples.layout)) != layout:
+                base.execute("UPDATE layout SET json = ?", [fuller.model_dump_json()])
+        base.execute(_MARKS)
         recordings = examples.by_recording()
         for own in recordings:
             person, fingerprint = _as_spelt(base, own.groups[0]), own.fingerprint()
             if found := base.execute(
                 "SELECT person FROM recordings WHERE fingerprint = ?", [fingerprint]
             ).fetchone():
-                if found[0] != person:
+                if folded(found[0]) != folded(person):
                     raise myograph.InputError(
                         f"{path}: a recording of '{person}' is there already, as '{found[0]}'; check the names"
                     )
@@ -66,6 +77,7 @@ def add(path: Path, examples: Examples) -> tuple[int, int]:
                 continue
             row = person, fingerprint, datetime.date.today().isoformat(), own.simulated
             number = base.execute("INSERT INTO recordings VALUES (NULL, ?, ?, ?, ?)", row).lastrowid
+            base.execute("INSERT INTO marks VALUES (?, ?)", [number, own.marks.astype("<u8").tobytes()])
             vectors, copies = (
                 map(np.ndarray.tobytes, own.inputs.astype("<f8")),
                 map(np.ndarray.tobytes, own.copies.astype("<f4")),
@@ -101,16 +113,24 @@ def listing(path: Path) -> list[tuple[str, int, str, bool, dict[str, int]]]:
     )
     with _opened(path) as base:
         return [
-            (person, count, added, bool(simulated), dict(base.execute(labels, [person]).fetchall()))
+            (person, count, added, bool(simulated), _by_label(base.execute(labels, [person]).fetchall()))
             for person, count, added, simulated in base.execute(people).fetchall()
         ]
+
+
+def _by_label(rows: Sequence[tuple[str, int]]) -> dict[str, int]:
+    counts: Counter[str] = Counter()
+    for label, count in rows:
+        counts[normalize("NFC", label)] += count
+    return dict(counts)
 
 
 def remove(path: Path, person: str) -> int:
     """Erase a person, leaving no trace in the file. Returns how many recordings went."""
     with _opened(path) as base:
-        removed = base.execute("DELETE FROM recordings WHERE person = ?", [_as_spelt(base, person)]).rowcount
-        if not removed:
+        spellings = [[known] for known in _people(base) if folded(known) == folded(person)]
+        removed = base.executemany("DELETE FROM recordings WHERE person = ?", spellings).rowcount
+        if not spellings:
             raise myograph.InputError(
                 f"{path}: there is no person '{person}'; {myograph.suggest(person, _people(base))}"
             )
@@ -132,6 +152,8 @@ def read(path: Path) -> Examples:
             // 4
             // int(np.prod(layout.shape))
         )
+        has_marks = base.execute("SELECT 1 FROM sqlite_master WHERE name = 'marks'").fetchone()
+        marks = dict(base.execute("SELECT recording, marks FROM marks")) if has_marks else {}
         for number, person, simulated in recordings:
             times, labels, faults, in_context, vectors, blobs = zip(
                 *base.execute(query, [number]), strict=True
@@ -146,12 +168,13 @@ def read(path: Path) -> Examples:
                     bool(simulated),
                     inputs,
                     copies[:, np.arange(most) % copies.shape[1]],
-                    np.array(labels, object),
+                    np.array([normalize("NFC", label) for label in labels], object),
                     np.full(len(times), person, object),
                     np.full(len(times), number),
                     np.array(times, float),
                     np.array(faults, object),
                     np.array(in_context, np.uint8),
+                    np.frombuffer(marks.get(number, bytes(8 * len(times))), "<u8").reshape(len(times)),
                 )
             )
     return concatenate(parts)
@@ -210,6 +233,4 @@ def _people(base: sqlite3.Connection) -> Sequence[str]:
 
 def _as_spelt(base: sqlite3.Connection, person: str) -> str:
     """The base's own spelling of a name, so that P01 and p01 do not become two people."""
-    return next(
-        (known for known in _people(base) if known.casefold() == person.strip().casefold()), person.strip()
-    )
+    return next((known for known in _people(base) if folded(known) == folded(person)), person.strip())

@@ -21,19 +21,22 @@ def sweep(
     **arguments: Any,
 ) -> Iterator[Any]:
     """The plain data that ``function(extractor, **arguments)`` gives for each. All must have one layout."""
-    first = None
+    firsts: list[tuple[Layout, str]] = []
     report(0, len(recordings))
     if pool is None or pool.serial:
         results = _here(function, recordings, arguments)
     else:
         results = _on_workers(function, recordings, arguments, pool)
     for number, (layout, value) in enumerate(results):
-        first = first or layout
-        if differences := first.differences(layout):
-            raise myograph.InputError(
-                f"{recordings[number].place}: this recording is unlike the first, which has "
-                f"{'; and '.join(differences)}. Leave it out, or add a node that makes them alike"
-            )
+        # The first alone will not do: without units or names, it is like any other.
+        for first, name in firsts:
+            if differences := first.differences(layout):
+                raise myograph.InputError(
+                    f"{recordings[number].place}: this recording is unlike {name}, which has "
+                    f"{'; and '.join(differences)}. Leave it out, or add a node that makes them alike"
+                )
+        if all(first != layout for first, _ in firsts):
+            firsts.append((layout, recordings[number].place if firsts else "the first"))
         report(number + 1, len(recordings))
         yield value
 

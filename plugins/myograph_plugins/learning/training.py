@@ -6,6 +6,7 @@ import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from myograph.commands import progress
 from myograph_plugins.batch.pool import Pool
 from myograph_plugins.learning import reference_base
 from myograph_plugins.learning.disturbances import everyday
-from myograph_plugins.learning.examples import Examples, in_natural_order
+from myograph_plugins.learning.examples import Examples, in_natural_order, quoted
 from myograph_plugins.learning.extraction import (
     Extractor,
     Recording,
@@ -55,7 +56,7 @@ class Material:
 
     def examples(self, copies: bool = False, seed: int = 0, pool: Pool | None = None) -> Examples:
         if self._base:
-            return reference_base.read(self._base)
+            return reference_base.read(self._base).spelt_alike(self._warn)
         return gather(self.recordings, self._warn, copies=copies, seed=seed, pool=pool)
 
 
@@ -69,10 +70,11 @@ def gather(
 ) -> Examples:
     """The examples of all recordings, and if asked the disturbed copies that a neural network learns from."""
     parts: list[Examples] = []
-    size = 0
+    size, labels = 0, set()
     count = classifier_params(recordings[0].graph).copies if copies else 0
     with progress("Reading") as report:
-        for plain in sweep(_with_copies, recordings, pool, report, count=count, seed=seed):
+        for plain, own in sweep(_with_copies, recordings, pool, report, count=count, seed=seed):
+            labels |= {normalize("NFC", label) for label in own}
             parts.append(Examples.from_plain(plain))
             size += parts[-1].inputs.size + parts[-1].copies.size
             if size > MAX_VALUES:
@@ -80,19 +82,25 @@ def gather(
                     f"{recordings[len(parts) - 1].place}: the features so far exceed {MAX_VALUES:,} values; "
                     "use a longer hop, or fewer copies"
                 )
-    return joined(parts, recordings, warn)
+    examples = joined(parts, recordings, warn)
+    if lost := in_natural_order(list(labels - set(examples.labels))):
+        warn(
+            f"no window lies wholly within {quoted(lost)}, so no model or figure covers that; record for longer"
+        )
+    return examples
 
 
 def _with_copies(extractor: Extractor, count: int, seed: int) -> list[Any]:
     layout = extractor.layout
     disturbance = everyday(max(1.0, 4 * layout.span), lose_channels=bool(layout.channels))
-    return extractor.with_copies(disturbance, count, seed).to_plain()
+    return [extractor.with_copies(disturbance, count, seed).to_plain(), extractor.labels()]
 
 
 def merged(examples: Examples, merges: Mapping[str, Any]) -> Examples:
     """Give some labels another name, or with an empty one leave them out."""
     if not merges:
         return examples
+    merges = {normalize("NFC", old): normalize("NFC", str(new or "")) for old, new in merges.items()}
     known = in_natural_order(examples.labels)
     for label in merges:
         if label not in known:

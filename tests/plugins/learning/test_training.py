@@ -165,7 +165,6 @@ def test_validation_shares_no_group_and_no_sample_with_training(recordings, grou
     ("old", "new", "vars", "difference"),
     [
         ("", "", {"channels": "w,x"}, "4 channels, not 2"),
-        ("", "", {"channels": "x,w,y,z"}, "the channels w, x, y, z, not x, w, y, z"),
         ("", "", {"rate": 1000}, "signals at 200 Hz, not at 1000 Hz"),
         ("window: 260ms", "window: 300ms", {}, "windows of 260 ms, not of 300 ms"),
         ("zc, ssc", "ssc, zc", {}, "the features .*zc, ssc.*not .*ssc, zc"),

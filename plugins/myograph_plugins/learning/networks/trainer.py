@@ -12,6 +12,7 @@ from typing import Any
 import lightning
 import numpy as np
 import torch
+from lightning.fabric.plugins.environments import LightningEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.accelerators import AcceleratorRegistry
 from lightning.pytorch.callbacks import EarlyStopping
@@ -104,6 +105,11 @@ class _Learner(lightning.LightningModule):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
 
+def _trainer(**settings: Any) -> lightning.Trainer:
+    """Left to itself, Lightning takes the tasks of a SLURM, LSF or MPI job for parts of this one training."""
+    return lightning.Trainer(plugins=[LightningEnvironment()], logger=False, **settings)
+
+
 def require_device(accelerator: str, devices: int | list[int]) -> None:
     """Find out before any features are computed whether Lightning can train there."""
     known = sorted({"auto", "gpu", *AcceleratorRegistry.available_accelerators()})
@@ -113,7 +119,7 @@ def require_device(accelerator: str, devices: int | list[int]) -> None:
         )
     try:
         with _quiet_and_repeatable(0):
-            lightning.Trainer(accelerator=accelerator, devices=devices, logger=False)
+            _trainer(accelerator=accelerator, devices=devices)
     except (MisconfigurationException, ValueError, TypeError, RuntimeError, ImportError) as error:
         which = "" if devices == 1 else f" --devices {devices}"
         raise myograph.InputError(
@@ -128,12 +134,11 @@ def fit(module: Callable[..., Any], settings: Any, lesson: Lesson) -> Weights:
     steps = int(np.clip(len(lesson.inputs) // _BATCH, *_STEPS))
     with _quiet_and_repeatable(lesson.seed):
         learner = _Learner(module, settings, lesson, steps)
-        lightning.Trainer(
+        _trainer(
             accelerator=lesson.accelerator,
             devices=lesson.devices,
             max_epochs=settings.epochs,
             callbacks=[EarlyStopping("loss", patience=_PATIENCE)],
-            logger=False,
             enable_checkpointing=False,
             enable_progress_bar=False,
             enable_model_summary=False,
