@@ -165,7 +165,7 @@ def _overlapping(examples: Examples, folds: list[Fold], start: Model | None) -> 
     """How many recordings were held out while the same signal was learnt from."""
     marks, recordings, found = examples.marks, examples.recordings, set()
     twins = np.unique(repeats(marks, recordings))
-    for fold in folds:
+    for fold in folds if len(twins) or start else ():
         learnt = distinct(marks[fold.training])
         for number in np.unique(recordings[fold.held_out]):
             own = marks[fold.held_out & (recordings == number)]

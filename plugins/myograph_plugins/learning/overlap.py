@@ -23,6 +23,7 @@ _BITS = 64
 _NONE = np.uint64(2**61)  # higher hashes are seldom a window's lowest, and are not examined
 _PERIODS = 24
 _IRREGULAR = 0.25  # the share of bits that must differ from those one period before, for every period
+_ROUNDING = 1e-9  # the peaks of a computed sine differ by less, and alike in every file
 _ENOUGH = 2  # among millions of marks, one may recur by chance
 _MOST_NAMED = 5
 
@@ -48,7 +49,7 @@ def _hashes(values: FloatArray) -> tuple[NDArray[np.intp], Marks]:
     turns = np.flatnonzero(rising[1:] != rising[:-1])
     at, is_peak = at[turns + 1], rising[turns]
     growth = values[at[2:]] - values[at[:-2]]
-    words = np.where(is_peak[2:], growth > 0, growth < 0).astype(np.uint64)
+    words = (np.where(is_peak[2:], growth, -growth) > _ROUNDING * np.abs(values[at[2:]])).astype(np.uint64)
     for shift in (1, 2, 4, 8, 16, 32):
         words = words[:-shift] << np.uint64(shift) | words[shift:]
     hashes = words

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import safetensors
 import safetensors.numpy
+from parts import cli
 
 import myograph
 from myograph_plugins.learning import base_commands, reference_base
@@ -111,8 +112,6 @@ def test_overlap_is_noted_through_a_reference_base_and_is_erased_with_the_person
 
 
 def test_real_overlap_is_noted_after_cropping_and_saving_as_edf(data, tmp_path, capsys):
-    from parts import cli
-
     model = tmp_path / "wrist.model"
     train("gestures", str(data / "wrist/take1.csv"), model, settings=LDA)
     assert "Note" not in capsys.readouterr().out
@@ -138,6 +137,7 @@ def test_hum_pulses_and_flat_or_clipped_stretches_are_no_overlap():
         channels = [
             np.round(100 * hum),
             hum + 0.01 * noise,
+            np.sin(2 * np.pi * 50 * time) + 0.01 * noise,
             np.sign(noise),
             0 * time,
             time,
