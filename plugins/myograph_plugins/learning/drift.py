@@ -52,7 +52,8 @@ class Drift:
         changes, (count, spans) = self._context.changes(), self._known
         if len(changes) == count:
             return spans
-        steps, spans, before = dict(self._steps), [], []
+        steps, spans = dict(self._steps), []
+        before: list[str] = []
         for name, time, values in sorted(changes, key=lambda change: change[1]):
             if name not in steps:
                 continue

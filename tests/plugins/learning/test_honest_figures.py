@@ -47,6 +47,7 @@ def lab(tmp_path, capsys):
 
         def score(self, rows, graph="gestures", **options):
             options = options or {"model": self.model}
+            capsys.readouterr()
             evaluate(graph, self.manifest(rows, "test"), as_json=True, settings=LDA, **options)
             return json.loads(capsys.readouterr().out)
 
@@ -268,5 +269,5 @@ def test_network_trains_within_a_slurm_job_of_several_tasks(lab, monkeypatch):
     }.items():
         monkeypatch.setenv(f"SLURM_{name}", value)
     manifest = lab.manifest(takes("a", 1, labels=["rest", "grip"]))
-    train("gestures", manifest, lab.model, devices="1", settings=["network={type: mlp, epochs: 1}"])
+    train("gestures", manifest, lab.model, settings=["network={type: mlp, epochs: 1}"])
     assert lab.score(takes("b", 2, labels=["rest", "grip"]))["accuracy"] > 0.9

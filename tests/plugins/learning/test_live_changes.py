@@ -1,7 +1,10 @@
+import asyncio
+
 import numpy as np
 import pytest
 
 import myograph
+from myograph_plugins.view._overview import Overview
 
 GRIP = np.random.default_rng(5).standard_normal((1200, 4)) * [6, 6, 1, 1]
 
@@ -37,6 +40,15 @@ def test_change_in_front_of_a_model_reaches_the_caller_and_the_table(study, tmp_
     spoilt = [row[1:] for row in table if 2 <= float(row[0]) < 4.251]
     assert {(label, float(confidence)) for label, confidence in spoilt} == {("unknown", 0)}
     assert [row[1] for row in table].count("grip") == len(table) - len(spoilt)
+
+
+def test_view_is_told_at_once(study, tmp_path):
+    async def status():
+        async with fed(study, output=tmp_path).start() as run:
+            await run.set("band", cutoff="60")
+            return Overview(run).status()
+
+    assert "the model no longer fits" in asyncio.run(status())["warnings"][0]
 
 
 def test_harmless_changes_are_taken_after_one_that_spoils_the_fit(tmp_path):
