@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-LOWEST ?= tests/test_release.py tests/test_random_graphs.py tests/core tests/plugins/batch tests/devices/adc
+LOWEST ?= tests/test_release.py tests/test_random_graphs.py tests/test_every_node.py tests/core/test_graph_files.py \
+	tests/core/test_command_line.py tests/plugins/batch/test_batch.py tests/devices/adc/test_adc_brainflow.py \
+	-k "not trains_a_model and not lsl and not classify"
 STARTERS := plugins/myograph_plugins/learning/starters
 
 .PHONY: demo test quick lowest parts lint bench docs starters

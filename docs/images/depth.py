@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import myograph
-from myograph_plugins.reports.figures import drawing, render
+from myograph_plugins.toolkit.figures import drawing, render
 
 parts = [myograph.apply("file", path=path, channels="O2") for path in sys.argv[1:3]]
 rate = parts[0].rate

@@ -137,7 +137,7 @@ def scan(
                 elif margin:
                     inside = max(onset, strong - proof, last - reach)
                     ended = likeliest_step(x, int(min(ended + margin, at)), int(inside), lower, ended)
-                rows[count, 0], rows[count, 1], rows[count, 2] = onset, ended, max(cut, broken)
+                rows[count, 0], rows[count, 1], rows[count, 2] = onset, ended, 1.0 if broken else cut
                 count += 1
             onset, began, credit = np.nan, np.nan, 0.0
         elif at - onset >= longest and last == at:
