@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import errno
 import os
 import re
@@ -33,7 +34,7 @@ _WINDOWS_ERROR = re.compile(r"Error\(\d+, .*, None, (\d+)\)")
 _ACCESS_DENIED, _NOT_FUNCTIONING, _SHARING_VIOLATION, _INVALID_PARAMETER = 5, 31, 32, 87
 
 _FAILURES: tuple[type[Exception], ...] = (OSError, ValueError, NotImplementedError)
-if sys.platform != "win32":
+with contextlib.suppress(ImportError):
     import termios
 
     _FAILURES += (termios.error,)  # pyserial lets it through, and it is no OSError

@@ -177,6 +177,11 @@ class Classify(Examining):
             notes=(SIMULATED_NOTE,) * bool(self._model and self._model.card.simulated),
         )
 
+    @property
+    def _unused_ports(self) -> tuple[str, ...]:
+        """Without a model it has said so already."""
+        return () if self._model else ("out",)
+
     def _review_changes(self) -> None:
         """`Run.set` calls this, so that the warning is there when it returns."""
         if self._model:
