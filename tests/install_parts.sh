@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that some tests run against. Without them, those tests skip; in CI they fail.
 set -euo pipefail
-parts=(arduino-mk arduino-core-avr libsimavr-dev libelf-dev gcc libportaudio2 iproute2 procps chromium)
+parts=(arduino-mk arduino-core-avr libsimavr-dev libelf-dev gcc libportaudio2 iproute2 procps chromium fonts-wqy-microhei)
 
 command -v apt-get >/dev/null || { echo "No apt-get here; tests that need these will skip: ${parts[*]}"; exit 0; }
 missing=()
