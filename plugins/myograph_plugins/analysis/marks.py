@@ -6,13 +6,10 @@ from typing import Any
 
 import myograph
 from myograph import Event, EventBatch, Events, Port, suggest
+from myograph_plugins.events.epochs import bare_label
 
 _STRIKE = re.compile(r"strike|contact|touch.?down|heel.?on|^[lr]?[ _]?(hs|fs|ic)$")
 _LOOK, _ENOUGH = 10.0, 8  # seconds after the first event, and events, from which a label is chosen
-
-
-def _bare(label: str) -> str:
-    return label.strip().casefold().replace(" ", "_")
 
 
 class CycleMarks(myograph.Transform):
@@ -54,7 +51,7 @@ class CycleMarks(myograph.Transform):
         return Events()
 
     def open(self) -> None:
-        self._label = self.params.label and _bare(self.params.label)
+        self._label = self.params.label and bare_label(self.params.label)
         self._held: list[Event] = []
         self._seen: dict[str, None] = {}
 
@@ -70,11 +67,15 @@ class CycleMarks(myograph.Transform):
 
     def conclude(self) -> EventBatch:
         last, params = self._release(math.inf), self.params
-        known = list(map(_bare, self._seen))
+        known = list(map(bare_label, self._seen))
         for name in filter(None, (params.label, params.phase)) if self._port != "onsets" else ():
-            if _bare(name) not in known:
+            if bare_label(name) not in known:
                 self.context.warn(f"no event is labelled '{name}'; {suggest(name, self._seen)}")
-        others = [name for name in self._seen if _bare(name) not in (self._label, _bare(params.phase or ""))]
+        others = [
+            name
+            for name in self._seen
+            if bare_label(name) not in (self._label, bare_label(params.phase or ""))
+        ]
         if others and self._label and not params.label:
             self.context.warn(
                 f"cycles begin at '{self._label}'; to take {' or '.join(map(repr, others[:4]))}, set the label "
@@ -91,9 +92,11 @@ class CycleMarks(myograph.Transform):
     def _release(self, until: float) -> EventBatch:
         held, self._held, phase = self._held, [], self.params.phase
         if held and not self._label:
-            opening = [_bare(each.label) for each in held[:_ENOUGH] if each.time < held[0].time + _LOOK]
-            opening = [label for label in opening if label != _bare(phase or "")] or opening
+            opening = [bare_label(each.label) for each in held[:_ENOUGH] if each.time < held[0].time + _LOOK]
+            opening = [label for label in opening if label != bare_label(phase or "")] or opening
             self._label = next(filter(_STRIKE.search, opening), opening[0])
-        names = {_bare(phase or ""): phase, self._label: "cycle"}
+        names = {bare_label(phase or ""): phase, self._label: "cycle"}
         self._seen |= dict.fromkeys(each.label for each in held if len(self._seen) < 50)
-        return EventBatch([Event(e.time, name) for e in held if (name := names.get(_bare(e.label)))], until)
+        return EventBatch(
+            [Event(e.time, name) for e in held if (name := names.get(bare_label(e.label)))], until
+        )

@@ -50,7 +50,7 @@ def cut_cycles(samples: ArrayLike, rate: float, starts: ArrayLike, points: int =
     return np.array([event.values["pattern"] for event in cut.events]).reshape(-1, *shape)
 
 
-def _bare(label: str) -> str:
+def bare_label(label: str) -> str:
     return label.strip().casefold().replace(" ", "_")
 
 
@@ -179,7 +179,7 @@ class Epochs(myograph.Transform):
 
     def close(self) -> None:
         for name in filter(None, (self.params.label, self.params.phase)):
-            if _bare(name) not in map(_bare, self._labels):
+            if bare_label(name) not in map(bare_label, self._labels):
                 self.context.warn(f"no event is labelled '{name}'; {suggest(name, self._labels)}")
         for at, (what, param) in enumerate((("labels", "label"), ("channels", "channel"))):
             if len(mixed := list(dict.fromkeys(str(kind[at]) for kind in self._kinds))) > 1:
@@ -203,13 +203,13 @@ class Epochs(myograph.Transform):
         return ("patterns", "mean", "sd") if self.params.optional and not self._labels else ()
 
     def _sort(self, event: Event) -> None:
-        params, label = self.params, _bare(event.label)
+        params, label = self.params, bare_label(event.label)
         if len(self._labels) < _MAX_KINDS:
             self._labels[event.label] = None
-        if params.phase and label == _bare(params.phase):
+        if params.phase and label == bare_label(params.phase):
             if self._waiting:
                 self._phases.append(self._position(event))
-        elif label == _bare(params.label or label) and params.channel in (None, event.channel):
+        elif label == bare_label(params.label or label) and params.channel in (None, event.channel):
             self._waiting.append(event)
             if len(self._kinds) < _MAX_KINDS:
                 self._kinds[label, event.channel] = None

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 import myograph
+from myograph_plugins.files._array_labels import text_of
 from myograph_plugins.files._bridge import Bridge
 from myograph_plugins.files.reader import Block, Reader, Stream, find_reader
 
@@ -260,8 +261,7 @@ def _changes(column: np.ndarray) -> Iterator[tuple[int, str]]:
     changed = np.ones(len(column), bool)
     changed[1:] = column[1:] != column[:-1]
     for row in np.flatnonzero(changed).tolist():
-        value = float(column[row])
-        yield row, "" if math.isnan(value) else str(int(value) if value.is_integer() else column[row])
+        yield row, text_of(column[row])
 
 
 def _take(events: deque[myograph.Event], before: float) -> list[myograph.Event]:
