@@ -76,7 +76,7 @@ class GdfReader(LabReader):
 
         def texts(offset: int, width: int) -> list[str]:
             cells = [cell.partition(b"\0")[0] for cell in field(offset, f"S{width}")]
-            encoding = self.encoding or myograph.guess_encoding(b" ".join(cells))
+            encoding = self.encoding or myograph.guess_encoding(b" ".join([*cells, b""]))
             return [cell.decode(encoding, "replace").strip() for cell in cells]
 
         labels, units, digital = texts(0, 16), texts(96, 8 if old else 6), "<i8" if old else "<f8"

@@ -138,7 +138,7 @@ class Spike2Reader(LabReader):
                 label, low = f"{title}: {'rise' if low else 'fall'}", not low
             elif kind == _TEXT:
                 text = item["label"].partition(b"\0")[0]
-                label = text.decode(self.encoding or myograph.guess_encoding(text), "replace") or title
+                label = text.decode(self.encoding or myograph.guess_encoding(text + b" "), "replace") or title
             elif kind >= _MARKER:
                 code = int(item["marker"]) & 0xFF
                 label = f"{title}: {chr(code) if title == 'Keyboard' and 32 < code < 127 else code}"

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import myograph
 from myograph import InputError, read
 
 NAMES = [
@@ -217,3 +218,11 @@ def test_missing_library_is_named_with_an_extra_that_has_it(write, monkeypatch, 
 def test_text_under_one_of_these_names_is_still_text(tmp_path, name):
     (tmp_path / name).write_text("a,b\n1,5\n4,2\n3,3\n")
     assert read(tmp_path / name, rate=100).signal.channels == ("a", "b")
+
+
+def test_an_accent_at_the_end_of_a_text_is_not_taken_for_a_cut_letter(write, samples):
+    path = write("a.gdf", more=[(b"lev\xe9", "uV", 4275, 3, samples[:, 0])])
+    assert myograph.read(path).channels[-1] == "lev\xe9"
+    path = write("a.smr")
+    path.write_bytes(path.read_bytes().replace(b"rest\0", b"lev\xe9\0"))
+    assert "lev\xe9" in [event.label for event in myograph.read(path).events]
