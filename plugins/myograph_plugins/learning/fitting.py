@@ -20,12 +20,12 @@ from myograph_plugins.learning.model import (
     Model,
     Scaling,
     distance_to_nearest,
-    make_network,
     softmax,
     summarise,
 )
 from myograph_plugins.learning.networks import Lesson, NeuralNetwork, Weights
 from myograph_plugins.learning.networks.lda import Discriminant
+from myograph_plugins.learning.networks.making import make_network
 from myograph_plugins.learning.overlap import distinct, is_among, repeats
 from myograph_plugins.learning.scores import Scores
 

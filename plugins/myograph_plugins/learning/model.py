@@ -18,8 +18,9 @@ from numpy.typing import NDArray
 import myograph
 from myograph import FloatArray
 from myograph_plugins.learning.layout import Layout
-from myograph_plugins.learning.networks import Network, Weights
+from myograph_plugins.learning.networks import Weights
 from myograph_plugins.learning.networks.lda import Discriminant
+from myograph_plugins.learning.networks.making import make_network
 
 FORMAT = "myograph-model"
 VERSION = 1
@@ -101,22 +102,6 @@ def summarise(scaled: FloatArray, layout: Layout) -> FloatArray:
 def softmax(logits: FloatArray) -> FloatArray:
     odds = np.exp(logits - logits.max(axis=1, keepdims=True))
     return np.asarray(odds / odds.sum(axis=1, keepdims=True))
-
-
-def make_network(plugins: myograph.Plugins, name: str, params: Mapping[str, Any]) -> Network:
-    kind = plugins.get("networks", name)
-    try:
-        network: Network = kind(kind.Params(**params))
-    except pydantic.ValidationError as error:
-        detail = error.errors()[0]
-        key = str(detail["loc"][0]) if detail["loc"] else ""
-        reason = (
-            detail["msg"]
-            if key in kind.Params.model_fields
-            else myograph.suggest(key, kind.Params.model_fields)
-        )
-        raise myograph.InputError(f"network '{name}', parameter '{key}': {reason}") from error
-    return network
 
 
 class Model:

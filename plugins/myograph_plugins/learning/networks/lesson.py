@@ -18,8 +18,8 @@ class Lesson:
 
     Args:
         inputs: The training examples.
-        targets: Their classes, counted from 0.
-        classes: How many classes there are. Some may have no example.
+        targets: Their classes, counted from 0; or if `continuous`, standardised values ``(example, target)``.
+        classes: How many classes or targets there are. Some classes may have no example.
         copies: The same examples from disturbed signals, ``(copy, example, channel, feature)``.
         held_out: Validation examples, as a lesson of their own. Only neural networks get them.
         seed: For everything that is random.
@@ -30,7 +30,7 @@ class Lesson:
     """
 
     inputs: NDArray[np.float32]
-    targets: NDArray[np.int64]
+    targets: NDArray[Any]
     classes: int
     copies: NDArray[np.float32]
     held_out: Lesson | None = None
@@ -39,3 +39,8 @@ class Lesson:
     report: Callable[[float], None] = field(default=lambda fraction: None)
     accelerator: str = "cpu"
     devices: int | list[int] = 1
+
+    @property
+    def continuous(self) -> bool:
+        """Whether the targets are values to follow, for `regress`, and not classes."""
+        return self.targets.ndim == 2
