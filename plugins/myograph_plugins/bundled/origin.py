@@ -32,7 +32,7 @@ def _flow(value: object) -> str:
 class Auto(myograph.Source):
     """The recording or device that `from` names, and simulated signals if it is not set.
 
-    Its outputs are those of `file` and `simulator`: the signal, `labels` and `events`.
+    Its outputs are those of `file` and `simulator`: the signal, `labels`, `events` and any `targets`.
     """
 
     class Params(myograph.Params):
@@ -44,6 +44,8 @@ class Auto(myograph.Source):
         """The channels of the recording to use; by default all."""
         label_column: int | str | None = None
         """The recording's column of labels: its name, or its position from 1."""
+        target_column: myograph.Channels | None = None
+        """The recording's columns of continuous targets, by name or by position from 1, or a stream of them."""
         paced: bool = False
         """Deliver samples in real time, as a device would."""
         simulate: dict[str, Any] = {}
@@ -115,7 +117,7 @@ class Auto(myograph.Source):
         origin = self._as_device(self.params.origin) or self.params.origin
         given = self.params.model_dump(exclude_defaults=True, exclude={"origin", "simulate"})
         if origin is None:
-            for key in ("channels", "label_column"):
+            for key in ("channels", "label_column", "target_column"):
                 if key in given:
                     raise myograph.ParamError(
                         key, f"{key} is set, but there is no recording; set the input too"
@@ -126,6 +128,12 @@ class Auto(myograph.Source):
         if "type" not in origin:
             raise myograph.ParamError(
                 "from", "a source given as a mapping needs a type, as in {type: file, ...}"
+            )
+        if origin["type"] != "file" and "target_column" in given:
+            raise myograph.ParamError(
+                "target_column",
+                f"target_column is for recordings, but the input is '{origin['type']}'; "
+                "leave it out, or record to a file first and give that as the input",
             )
         if origin["type"] not in ("simulator", "file"):
             given.pop("paced", None)  # a device paces itself

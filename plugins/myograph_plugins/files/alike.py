@@ -36,7 +36,9 @@ def treated_alike(
     if found.channels != recorded.channels and set(recorded.channels) <= set(found.channels):
         graph, found = reading(**params, channels=recorded.channels)
     elif len(found.channels) != len(recorded.channels):
-        picks = {key: getattr(source.params, key, None) for key in ("channels", "label_column")}
+        picks = {
+            key: getattr(source.params, key, None) for key in ("channels", "label_column", "target_column")
+        }
         graph, found = reading(**params, **{key: value for key, value in picks.items() if value})
     for ours, theirs in zip(recorded.units, found.units, strict=False):
         if ours and theirs and _plain_unit(ours) != _plain_unit(theirs):

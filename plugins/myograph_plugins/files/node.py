@@ -10,12 +10,22 @@ from typing import Any
 from unicodedata import normalize
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import Field
 
 import myograph
 from myograph_plugins.files._array_labels import text_of
+from myograph_plugins.files._beside import Beside
 from myograph_plugins.files._bridge import Bridge
+from myograph_plugins.files._channels import (
+    Targets,
+    choose_channels,
+    find,
+    find_targets,
+    only_targets,
+    pick,
+    position,
+    stream_named,
+)
 from myograph_plugins.files.reader import Block, Reader, Stream, find_reader
 
 _PACED_CHUNK = 0.02
@@ -27,7 +37,8 @@ class File(myograph.Source):
     """Replay a recording: delimited text, .npy, EDF, or any format that a plugin adds.
 
     The port ``signal`` has the samples. ``labels`` has an event at the first sample and at each change of
-    the label column; a label holds until the next. ``events`` has the file's own markers.
+    the label column; a label holds until the next. ``events`` has the file's own markers. With
+    ``target_column`` there is also ``targets``, a signal with a channel for each target, at their own rate.
 
     A jump in the file's time column is a gap, and an empty cell is NaN. A damaged file is replayed up to the
     damage, and then the run fails and names the place; with ``partial`` it ends there with a warning.
@@ -44,6 +55,9 @@ class File(myograph.Source):
         """Whether to replay in real time, and not as fast as possible."""
         label_column: int | str | None = None
         """The column that labels each sample: its name, or its position from 1 among all columns."""
+        target_column: myograph.Channels | None = None
+        """The columns of continuous targets, given like ``label_column``, or another stream or channels of it.
+        They leave the signal, and come out of the port ``targets``."""
         channels: myograph.Channels | None = None
         """Which channels to keep, by the file's names or by number from 1. By default all."""
         names: myograph.Channels | None = None
@@ -81,7 +95,9 @@ class File(myograph.Source):
         self._name = self.choose_stream(streams)
         stream = streams[self._name]
         self._label = self._label_channel(stream)
-        self._signal = self._choose_channels(stream.signal)
+        self._targets = targets = self._find_targets(streams, self._name)
+        self._split = targets.columns if targets and targets.stream == self._name else []
+        self._kept, self._signal = choose_channels(stream.signal, self._label, self._split, self.params)
         self._bridged = self.params.bridge.samples(stream.signal.rate) if self.params.bridge else 0
         if self._bridged > _MOST_BRIDGED:
             raise myograph.ParamError(
@@ -89,11 +105,14 @@ class File(myograph.Source):
             )
         self.paced = self.params.paced
         self.duration = stream.samples / stream.signal.rate if stream.samples else None
-        return {
+        ports: dict[str, myograph.Signal | myograph.Events] = {
             "signal": self._signal,
             "labels": myograph.Events(),
             "events": self.reader.describe_events(),
         }
+        if targets:
+            ports["targets"] = self._target_signal = pick(streams[targets.stream].signal, targets.columns)
+        return ports
 
     def open(self) -> None:
         if self.params.changes:
@@ -107,24 +126,33 @@ class File(myograph.Source):
         )
         found = (replace(each, label=normalize("NFC", each.label)) for each in self.reader.events(self._name))
         markers = deque(sorted(found, key=lambda event: event.time))
+        beside, width = self._targets_beside(), len(self._kept)
         for data, index, labels in self._blocks():
             for at in range(0, len(data) or 1, size):  # an empty block marks a gap at the very end
-                chunk = myograph.Chunk(data[at : at + size], index + at, signal)
+                rows = data[at : at + size]
+                chunk = myograph.Chunk(rows[:, :width] if self._split else rows, index + at, signal)
                 end = signal.start + chunk.stop / signal.rate
-                if (labels and labels[0].time < end) or (markers and markers[0].time < end):
-                    yield {"signal": chunk, "labels": _take(labels, end), "events": _take(markers, end)}
+                if beside:
+                    yield from ({"targets": part} for part in beside.before(end))
+                if self._split or (labels and labels[0].time < end) or (markers and markers[0].time < end):
+                    split = {"targets": myograph.Chunk(rows[:, width:], index + at)} if self._split else {}
+                    yield {
+                        "signal": chunk,
+                        "labels": _take(labels, end),
+                        "events": _take(markers, end),
+                    } | split
                 else:
                     yield chunk
+        if beside:
+            yield from ({"targets": part} for part in beside.before(math.inf))
         if markers:
             yield {"events": myograph.EventBatch(markers, math.inf)}
 
     def _blocks(self) -> Iterator[tuple[myograph.FloatArray, int, deque[myograph.Event]]]:
-        """The reader's blocks, cut down to the wanted channels, each with its index and changes of label."""
-        index, current, bridge = 0, None, Bridge(self._bridged)
-        for block in self._sound_blocks():
-            block = block if isinstance(block, Block) else Block(block, index)
+        """The wanted channels and then the targets among them, in blocks with their index and changes of label."""
+        current, bridge, kept = None, Bridge(self._bridged), self._kept + self._split
+        for block in self._sound_blocks(self.reader, self._name):
             data = np.asarray(block.data)
-            data = data[:, None] if data.ndim == 1 else data
             labels: deque[myograph.Event] = deque()
             for row, label in block.labels if self._label is None else _changes(data[:, self._label]):
                 if (label := normalize("NFC", label)) != current:
@@ -132,9 +160,8 @@ class File(myograph.Source):
                         myograph.Event(self._signal.start + (block.index + row) / self._signal.rate, label)
                     )
                     current = label
-            if self._kept != list(range(data.shape[1])):
-                data = data.take(self._kept, axis=1)
-            index = block.index + len(data)
+            if kept != list(range(data.shape[1])):
+                data = data.take(kept, axis=1)
             data = myograph.Chunk(data, block.index).data
             for line, first in bridge.before(data, block.index):
                 self.context.count("samples bridged", len(line))
@@ -143,12 +170,25 @@ class File(myograph.Source):
         for remark in bridge.remarks(self._signal.rate):
             self._warn(f"{self.params.path}: {remark}")
 
-    def _sound_blocks(self) -> Iterator[ArrayLike | Block]:
-        sound = False
+    def _targets_beside(self) -> Beside | None:
+        if (targets := self._targets) is None or self._split:
+            return None
+        reader = self._open_reader()  # one reader need not keep its place in two streams
+        reader.streams()
+        chunks = (
+            myograph.Chunk(np.take(block.data, targets.columns, axis=1), block.index)
+            for block in self._sound_blocks(reader, targets.stream)
+        )
+        return Beside(self._target_signal, chunks)
+
+    def _sound_blocks(self, reader: Reader, stream: str) -> Iterator[Block]:
+        sound, index = False, 0
         try:
-            for block in self.reader.blocks(self._name):
-                sound = True
-                yield block
+            for given in reader.blocks(stream):
+                block = given if isinstance(given, Block) else Block(given, index)
+                data = np.asarray(block.data)
+                sound, index = True, block.index + len(data)
+                yield Block(data[:, None] if data.ndim == 1 else data, block.index, block.labels)
         except myograph.InputError as error:
             if not sound:
                 raise
@@ -196,65 +236,40 @@ class File(myograph.Source):
         if not streams:
             raise myograph.ParamError("path", f"{path}: the file holds no signal")
         if wanted is not None:
-            for name in streams:
-                if "".join(name.casefold().split()) == "".join(wanted.casefold().split()):
-                    return name
+            if (name := stream_named(wanted, streams)) is not None:
+                return name
             raise myograph.ParamError(
                 "stream", f"{path}: no stream '{wanted}'; {myograph.suggest(wanted, streams)}"
             )
+        taken = self.params.target_column or ()
+        free = [name for name in streams if not only_targets(name, streams, taken)] or list(streams)
         if channels := self.params.channels:
             # A number fits any stream that is wide enough, so only names pick one.
             named = [each for each in channels if not str(each).isdecimal()]
-            return max(streams, key=lambda name: sum(_has(streams[name].signal, each) for each in named))
-        first, *others = streams
-        if others:
+            return max(
+                free, key=lambda name: sum(position(streams[name].signal, each) is not None for each in named)
+            )
+        first, *others = free
+        targets = self._find_targets(streams, first)
+        if others := [name for name in others if not targets or name != targets.stream]:
             self._warn(f"{path}: reading the stream '{first}'; set stream=... for {', '.join(others)}")
         return first
 
     def _label_channel(self, stream: Stream) -> int | None:
         if self.reader.label_column is None or stream.labelled:
             return None
-        return self._find("label_column", stream.signal, self.reader.label_column)
+        return find("label_column", self.params.path, stream.signal, self.reader.label_column)
 
-    def _choose_channels(self, signal: myograph.Signal) -> myograph.Signal:
-        params = self.params
-        self._kept = [at for at in range(len(signal.channels)) if at != self._label]
-        if not self._kept:
-            raise myograph.ParamError("label_column", f"{params.path}: the labels are its only column")
-        if self._label is not None:
-            signal = _pick(signal, self._kept)
-        if params.channels:
-            picked = [self._find("channels", signal, channel) for channel in params.channels]
-            if len(set(picked)) < len(picked):
-                raise myograph.ParamError("channels", "channels names one channel twice; list each once")
-            self._kept, signal = [self._kept[at] for at in picked], _pick(signal, picked)
-        if params.names:
-            if not len(set(params.names)) == len(params.names) == len(signal.channels):
-                raise myograph.ParamError(
-                    "names", f"{params.path}: {len(signal.channels)} channels; give each one name of its own"
-                )
-            signal = signal.replace(channels=params.names, units=signal.units)
-        return signal if params.unit is None else signal.replace(units=params.unit)
-
-    def _find(self, param: str, signal: myograph.Signal, channel: int | str) -> int:
+    def _find_targets(self, streams: dict[str, Stream], main: str) -> Targets | None:
+        wanted, label = self.params.target_column, str(self.params.label_column).casefold()
+        if self.params.label_column and label in (str(each).casefold() for each in wanted or ()):
+            raise myograph.ParamError(
+                "target_column", f"'{label}' is the label_column too; set one of the two"
+            )
         try:
-            return signal.find(channel)
+            return find_targets(streams, main, wanted) if wanted else None
         except myograph.InputError as error:
-            raise myograph.ParamError(param, f"{self.params.path}: {error}") from error
-
-
-def _has(signal: myograph.Signal, channel: int | str) -> bool:
-    try:
-        signal.find(channel)
-    except myograph.InputError:
-        return False
-    return True
-
-
-def _pick(signal: myograph.Signal, kept: list[int]) -> myograph.Signal:
-    return signal.replace(
-        channels=[signal.channels[at] for at in kept], units=[signal.units[at] for at in kept]
-    )
+            raise myograph.ParamError("target_column", f"{self.params.path}: {error}") from error
 
 
 def _changes(column: np.ndarray) -> Iterator[tuple[int, str]]:

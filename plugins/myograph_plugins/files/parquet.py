@@ -90,7 +90,8 @@ class ParquetReader(Reader):
                 raise myograph.InputError(f"{self.path}: two columns have the same name; rename one")
             own = self._description(schema)
             signal = self._own_signal(own) if own else self._foreign_signal(file)
-            return {"signal": Stream(signal, file.metadata.num_rows, labelled=not own)}
+            columns = [] if own else [file.schema_arrow.names.index(name) for name in self._columns]
+            return {"signal": Stream(signal, file.metadata.num_rows, labelled=not own, columns=columns)}
 
     def events(self, stream: str) -> list[myograph.Event]:
         return self._events

@@ -29,11 +29,13 @@ class Stream:
         samples: Its length if known. It serves the progress bar, so an estimate will do.
         labelled: True if the reader has set the label column apart and its blocks carry the labels.
             Otherwise the ``file`` node looks for that column among the channels.
+        columns: Each channel's position from 0 in a table that has other columns too, such as a clock.
     """
 
     signal: myograph.Signal
     samples: int | None = None
     labelled: bool = False
+    columns: Sequence[int] = ()
 
 
 @dataclass(frozen=True)

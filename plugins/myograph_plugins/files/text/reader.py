@@ -64,7 +64,7 @@ class TextReader(Reader):
             start=self._start,
         )
         samples = round((len(lines) - layout.skip - (not lines[-1])) / share)
-        return {"signal": Stream(signal, samples, labelled=True)}
+        return {"signal": Stream(signal, samples, labelled=True, columns=columns.channels)}
 
     def blocks(self, stream: str) -> Iterator[Block]:
         return (block for block in self._read() if isinstance(block, Block))

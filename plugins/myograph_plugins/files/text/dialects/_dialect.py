@@ -118,7 +118,7 @@ class Dialect(TextReader):
             )
             rows = (table.stop or len(lines) / share - (not lines[-1])) - table.layout.skip
             samples = min(rows, table.declared or rows)
-            streams[name] = Stream(signal, max(0, round(samples)), labelled=True)
+            streams[name] = Stream(signal, max(0, round(samples)), labelled=True, columns=table.channels)
         return streams
 
     def blocks(self, stream: str) -> Iterator[Block]:
