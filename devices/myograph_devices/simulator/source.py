@@ -10,6 +10,7 @@ from pydantic import Field
 
 import myograph
 from myograph_devices.simulator._contractions import Contractions
+from myograph_devices.simulator._control import Control
 from myograph_devices.simulator._disturbances import USUAL_NOISE
 from myograph_devices.simulator._eeg import Eeg
 from myograph_devices.simulator._fingers import Fingers
@@ -25,6 +26,7 @@ _SCENARIOS: dict[str, type[Scenario]] = {
     "spasticity": Spasticity,
     "eeg": Eeg,
     "walking": Walking,
+    "control": Control,
 }
 _PACED_CHUNK = 0.02  # seconds
 _HOLD = (0.2, 3600)  # seconds
@@ -39,6 +41,8 @@ class Simulator(myograph.Source):
     - `contractions`: `rest` for 1 to 2 s, then a `contraction` of 0.8 to 2 s, on all channels together.
     - `gestures`: `rest`, `flexion`, `extension`, `radial`, `ulnar`, `fist` and `open`, in shuffled rounds.
       An armband picks up six forearm muscles, with cross-talk. Effort varies between repetitions and people.
+    - `control`: the same forearm moves `wrist` (-1 is extension, 1 flexion) and `grip` (0 to 1) smoothly and at
+      once. The port `targets` has both, and the EMG leads them by 50 to 100 ms. It has no labels or markers.
     - `fingers`: `thumb`, `index`, `middle`, `ring` and `little`, in shuffled rounds of trials that last exactly
       2.5 s. Neighbouring fingers move along, and every electrode sees every finger's muscle.
     - `spasticity`: `rest`, then episodes of 5 to 12 s of `contraction`, `tremor`, `tonic` and `clonic`, many
@@ -79,14 +83,14 @@ class Simulator(myograph.Source):
     """
 
     class Params(myograph.Params):
-        scenario: Literal["contractions", "gestures", "fingers", "spasticity", "eeg", "walking"] = (
-            "contractions"
-        )
+        scenario: Literal[
+            "contractions", "gestures", "fingers", "spasticity", "eeg", "walking", "control"
+        ] = "contractions"
         """What the person does."""
         rate: myograph.Rate = Field(1000, ge=200, le=100_000)
         """Samples per second. Below 1000, the band ends at 0.45 times the rate."""
         channels: int | None = Field(None, ge=1, le=256)
-        """How many electrodes: by default 8 for gestures and walking, 3 for fingers, and otherwise 2."""
+        """How many electrodes: by default 8 for gestures, control and walking, 3 for fingers, and otherwise 2."""
         duration: myograph.Length = myograph.Length("60s")
         """How much signal to make."""
         paced: bool = False
@@ -109,6 +113,9 @@ class Simulator(myograph.Source):
         """For spasticity: hold this state on all channels, after 2 s of rest."""
         script: tuple[tuple[str, myograph.Length], ...] | None = Field(None, min_length=1, max_length=10_000)
         """For gestures and spasticity: states of 0.2 s to 1 h, as in [[rest, 2s], [fist, 3s]]. Rest follows."""
+        course: dict[str, tuple[tuple[myograph.Length, float], ...]] | None = None
+        """For control: each target's moves from 0, as the time taken and the level reached, as in
+        {grip: [[2s, 0.5], [1s, 0.5]]}. Rest follows, and other targets stay at 0."""
         snr: float | None = Field(None, ge=-20, le=80)
         """For spasticity: scale noise and hum to this signal-to-noise ratio, in dB."""
         heartbeat: bool | None = None
@@ -128,6 +135,7 @@ class Simulator(myograph.Source):
         {"scenario": "gestures", "person": 3, "seed": 1, "mains": 60},
         {"scenario": "fingers", "duration": "10s"},
         {"scenario": "eeg", "rate": 256},
+        {"scenario": "control", "duration": "10s"},
         {"scenario": "spasticity", "state": "clonic", "snr": 10, "duration": "10s"},
         {"scenario": "spasticity", "heartbeat": True, "stimulation": 30, "angle": True, "duration": "10s"},
         {"scenario": "walking", "brace": 1, "day": 2, "duration": "10s"},
