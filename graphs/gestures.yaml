@@ -10,7 +10,11 @@ vars:
   label_column: null    # its column of labels, by name or by position from 1
   paced: false          # true replays in real time
   model: null
-  network: {type: mlp, linear: 0.3}    # what `train` makes
+  network: {type: mlp, dropout: 0.2, linear: 0.2, simple: 0.1}    # what `train` makes
+  shift: 0.3            # how far, in electrodes, the armband may sit turned; 0 if they form no ring
+  vote: 1               # give the commonest of this many decisions
+  dead_band: 0          # for classes.strength
+  smoothing: null
   output: out
 nodes:
   emg:
@@ -32,6 +36,19 @@ nodes:
   # How neighbouring channels move together tells which muscle lies between them.
   pairs:  {type: covariance, input: band, window: 260ms, hop: 25ms, log: true, neighbours: 4}
   features: {type: join, input: [whole, recent, latest, pairs]}
+  # These ignore the level of the signal, which changes from day to day.
+  likeness: {type: covariance, input: band, window: 260ms, hop: 25ms, correlation: true, neighbours: 4}
+  timbre:   {type: time_features, input: band, window: 260ms, hop: 25ms, features: [ar]}
+  evidence: {type: join, input: [features, likeness, timbre]}
 
-  classes: {type: classify, input: features, model: "${model}", starter: gestures, network: "${network}"}
-  table:   {type: csv, input: classes, path: "${output}/classes.csv"}
+  classes:
+    type: classify
+    input: {signal: evidence, others: [features]}    # a model that was trained on `features` gets those
+    model: ${model}
+    starter: gestures
+    network: ${network}
+    shift: ${shift}
+    vote: ${vote}
+    dead_band: ${dead_band}
+    smoothing: ${smoothing}
+  table: {type: csv, input: classes, path: "${output}/classes.csv"}

@@ -25,7 +25,7 @@ def fingers(
     from myograph_plugins.files.times import tidy
     from myograph_plugins.fingers.report_page import compose
     from myograph_plugins.fingers.trials import TOO_SHORT, Labeller, Trials
-    from myograph_plugins.learning.extraction import recordings_of
+    from myograph_plugins.learning.recordings import recordings_of
     from myograph_plugins.toolkit.writing import require_writable, write_table, write_whole
 
     problems: list[str] = []

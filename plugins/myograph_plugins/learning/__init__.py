@@ -1,11 +1,11 @@
-"""Classifiers: the `classify` node, and the commands that train and score its models."""
+"""Models: the nodes `classify` and `regress`, and the commands that train and score them."""
 
 import myograph
 
 
 @myograph.hookimpl
 def myograph_nodes() -> dict[str, str]:
-    return {"classify": f"{__name__}.classify:Classify"}
+    return {"classify": f"{__name__}.classify:Classify", "regress": f"{__name__}.regress:Regress"}
 
 
 @myograph.hookimpl
@@ -13,6 +13,7 @@ def myograph_networks() -> dict[str, str]:
     return {
         "cnn": f"{__name__}.networks.cnn:Convolutional",
         "lda": f"{__name__}.networks.lda:Discriminant",
+        "linear": f"{__name__}.networks.lda:Discriminant",
         "mlp": f"{__name__}.networks.mlp:Perceptron",
     }
 
@@ -22,5 +23,6 @@ def myograph_commands() -> dict[str, str]:
     return {
         "base": f"{__name__}.base_commands:app",
         "evaluate": f"{__name__}.commands:evaluate",
+        "recalibrate": f"{__name__}.commands:recalibrate",
         "train": f"{__name__}.commands:train",
     }

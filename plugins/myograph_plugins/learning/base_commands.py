@@ -30,10 +30,14 @@ def add(
 ) -> None:
     """Add the vectors of labelled recordings, making the base if need be."""
     from myograph_plugins.learning import reference_base
-    from myograph_plugins.learning.extraction import recordings_of
+    from myograph_plugins.learning.recordings import learner_of, recordings_of
     from myograph_plugins.learning.training import gather
 
     recordings = recordings_of(graph, manifest, parse_vars(settings), myograph.Plugins(plugin or ()), warn)
+    if (first := recordings[0].graph).nodes[learner_of(first)].type == "regress":
+        raise myograph.InputError(
+            "a reference base holds labelled windows, not targets; train from the manifest"
+        )
     wanted = reference_base.layouts(base)
     recordings = [dataclasses.replace(each, group=person or each.group, wanted=wanted) for each in recordings]
     if nameless := next((each for each in recordings if not each.group.strip()), None):

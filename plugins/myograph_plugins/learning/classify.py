@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, Literal
 from unicodedata import normalize
 
@@ -16,19 +15,18 @@ from myograph import Chunk, Event, Events, Port, Signal
 from myograph_plugins.events.markers import Markers
 from myograph_plugins.learning.decisions import MISFIT, Vote, choices, decide, name_faults
 from myograph_plugins.learning.drift import Drift
+from myograph_plugins.learning.finding import fitting_model, models_for
 from myograph_plugins.learning.layout import Layout, layout_of
-from myograph_plugins.learning.model import Model, load_model
+from myograph_plugins.learning.steering import Effort, Steadied, Steady, rest_label
+from myograph_plugins.learning.summary import SIMULATED_NOTE
 
-SIMULATED_NOTE = "the model was trained on simulated signals"
-STARTERS = Path(__file__).parent / "starters"
 _MAX_CHOICES = 7  # bits of a byte, beside that of the markers
-_FOR_REAL_SIGNALS = {"spasticity"}  # which gesture is which depends on where the electrodes sit
 
 
 class Examining(myograph.Transform):
     """Turns a classifier's inputs into examples. `classify` labels them, and training collects them."""
 
-    class Params(myograph.Params):
+    class Params(Steadied):
         model: myograph.InputPath | None = None
         """A file made by `myograph train`."""
         starter: Literal["fingers", "gestures", "spasticity"] | None = None
@@ -56,6 +54,10 @@ class Examining(myograph.Transform):
         """For training: the kind of classifier, or a mapping with its `type` and parameters."""
         copies: int = Field(default=6, ge=0, le=32)
         """For training: how many disturbed copies of each recording a neural network also learns from."""
+        shift: float = Field(default=0.0, ge=0, le=1)
+        """For training, if the channels form a ring: by how many electrode spacings it may sit turned next time."""
+        rest: str | None = Field(default=None, coerce_numbers_to_str=True)
+        """The label of no movement. By default one named like rest, or else one that is clearly the quietest."""
 
         @field_validator("relabel", "resolve")
         @classmethod
@@ -136,6 +138,11 @@ class Classify(Examining):
     by `min_confidence` and `reject_novel`; where any of these three is in use, `reason` says why. Single NaN
     features count as average. The vote starts afresh after a gap.
 
+    The port `probabilities` has the probability of each of the model's labels, before any vote, and NaN where the
+    confidence is 0. `strength` is for proportional control: each label has a channel, which is 0 unless that label
+    is decided. It then goes from 0 at rest to 1 at one and a half times that label's mean effort in training.
+    It needs an amplitude such as `mav` among the features, and is not given with `per_channel`.
+
     Channels in another order than in training are matched by name. While a live change in front of the node keeps
     the model from fitting, every label is `unknown`, with confidence 0, and a warning names the change.
 
@@ -147,10 +154,10 @@ class Classify(Examining):
     also carry the remaining hints. A `model` that is set decides as it has learnt.
     """
 
-    tunable = ("min_confidence",)
+    tunable = ("min_confidence", "dead_band", "smoothing")
     examples = [{"model": "wrist.model"}]
 
-    def setup(self, signal: Signal, **ports: Any) -> Events:
+    def setup(self, signal: Signal, **ports: Any) -> dict[str, Events | Signal]:
         params, self._model, self._order = self.params, None, None
         try:
             models = models_for(params, signal.simulated, self.context.plugins)
@@ -171,11 +178,28 @@ class Classify(Examining):
         self._detailed = {label for old, new in list(params.resolve.items())[:1] for label in (old, *new)}
         named = {label for labels in params.resolve.values() for label in labels}
         self._details = {name: at for at, name in enumerate(self._hinted) if name not in named}
-        return Events(
+        events = Events(
             values=("confidence", "reason", *self._details) if self._explains else ("confidence",),
             channels=signal.channels if params.per_channel else (),
             notes=(SIMULATED_NOTE,) * bool(self._model and self._model.card.simulated),
         )
+        return {"out": events, **self._signals(signal.replace(notes=(*signal.notes, *events.notes)))}
+
+    def _signals(self, signal: Signal) -> dict[str, Signal]:
+        self._rate, self._effort = signal.rate, self._model and Effort.of(self._model, self.params.rest)
+        if self._model is None:
+            return {}
+        labels = self._model.card.labels
+        rest_label(labels, self.params.rest)
+        if self.params.per_channel:
+            return {"probabilities": signal.replace(units="", axes=[myograph.Axis("label", labels)])}
+        each = signal.replace(channels=labels, units="", axes=())
+        if self._effort is None and (self.params.dead_band or self.params.smoothing):
+            raise myograph.ParamError(
+                "dead_band" if self.params.dead_band else "smoothing",
+                "this shapes the strength, which needs an amplitude such as mav among the features",
+            )
+        return {"probabilities": each} | ({"strength": each} if self._effort else {})
 
     @property
     def _unused_ports(self) -> tuple[str, ...]:
@@ -189,13 +213,14 @@ class Classify(Examining):
 
     def reset(self) -> None:
         self._votes = [Vote(self.params.vote) for _ in self._channels]
+        self._steady = Steady(1.0, self._rate)
 
-    def process(self, chunk: Chunk, **ports: Any) -> list[Event]:
+    def process(self, chunk: Chunk, **ports: Any) -> dict[str, Any] | None:
         if self._model is None:
-            return []
+            return None
         inputs, faults, context = self._examples(chunk, **ports)
         if not len(chunk):
-            return []
+            return None
         if self._order is not None:
             inputs = inputs.reshape(len(inputs), -1)[:, self._order].reshape(inputs.shape)
         decisions = decide(self._model, self.params, inputs, faults, context)
@@ -203,7 +228,7 @@ class Classify(Examining):
             self.context.warn(
                 "some input is missing, flat or on another scale than in training, and is called unknown"
             )
-        decided = zip(*(column.tolist() for column in decisions), strict=True)
+        decided = zip(*(column.tolist() for column in decisions[:3]), strict=True)
         events = []
         for row, time in enumerate(chunk.time.tolist()):
             for at, (channel, vote) in enumerate(zip(self._channels, self._votes, strict=True)):
@@ -218,7 +243,12 @@ class Classify(Examining):
                         name: float(ports["hints"].data[row, at, n]) for name, n in self._details.items()
                     }
                 events.append(Event(time, label, 0.0, channel, values))
-        return events
+        shape = (len(chunk), *[self._per_window] * self.params.per_channel, -1)
+        outputs = {"out": events, "probabilities": Chunk(decisions.probabilities.reshape(shape), chunk.index)}
+        if self._effort:
+            strengths = self._effort(inputs, [event.label for event in events])
+            outputs["strength"] = Chunk(self._steady(strengths, self.params), chunk.index)
+        return outputs
 
 
 def _nearest(layouts: dict[str, Layout], wanted: Sequence[Layout]) -> str:
@@ -227,37 +257,3 @@ def _nearest(layouts: dict[str, Layout], wanted: Sequence[Layout]) -> str:
         if alike := [port for port, layout in layouts.items() if one.has_features_of(layout)]:
             return next((port for port in alike if not one.differences(layouts[port])), alike[0])
     return "signal"
-
-
-def named_models(path: Path | None, starter: str | None, plugins: myograph.Plugins) -> list[Model]:
-    """Load a file; or for none, or the word ``starter``, the graph's shipped models, the newest first."""
-    named = path and not (starter and str(path) == "starter" and not path.is_file())
-    paths = [path] if path and named else sorted(STARTERS.glob(f"{starter}*.model"), reverse=True)
-    try:
-        return [load_model(each, plugins) for each in paths]
-    except myograph.InputError as error:
-        raise myograph.ParamError("model", str(error)) from error
-
-
-def models_for(params: Any, simulated: bool, plugins: myograph.Plugins) -> list[Model]:
-    """The models that the parameters allow."""
-    if params.model:
-        return named_models(params.model, None, plugins)
-    if not (params.starter in _FOR_REAL_SIGNALS or (params.starter and simulated)):
-        raise myograph.ParamError(
-            "model", "it has no model; make one with 'myograph train', and set its path"
-        )
-    return named_models(None, params.starter, plugins)
-
-
-def fitting_model(models: Sequence[Model], layout: Layout, path: Path | None) -> Model:
-    """The model for these features, which is refused unless it fits the graph in all else too."""
-    model = next((each for each in models if each.card.layout.has_features_of(layout)), models[0])
-    name = f"'{path}'" if path else "the starter model"
-    if differences := model.card.layout.differences(layout):
-        raise myograph.ParamError(
-            "model",
-            f"{name} does not fit this graph: it was trained on {'; and on '.join(differences)}. "
-            "Make the graph and its input match, or train a model for them",
-        )
-    return model

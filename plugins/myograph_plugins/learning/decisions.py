@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 import myograph
 from myograph import FloatArray
 from myograph_plugins.learning.model import Model
+from myograph_plugins.learning.scaling import usable
 
 UNKNOWN = "unknown"
 MISFIT = "model does not fit"
@@ -22,6 +23,8 @@ class Decisions(NamedTuple):
     confidence: FloatArray
     reasons: NDArray[np.object_]
     """Why a label is ``unknown``; empty for any other."""
+    probabilities: FloatArray
+    """Of each of the model's labels; NaN where the input is nothing that the model can judge."""
 
 
 def decide(
@@ -36,7 +39,7 @@ def decide(
 
     ``context`` has bit 0 set where a marker holds, and a further bit for each label that the hints support.
     """
-    probabilities = model.baseline(inputs) if baseline else model.probabilities(inputs)
+    probabilities = model.baseline(inputs) if baseline else model.answers(inputs)
     labels = np.array(model.card.labels, object)[probabilities.argmax(axis=1)]
     confidence = probabilities.max(axis=1)
     reasons = np.full(len(inputs), "", object)
@@ -61,17 +64,13 @@ def decide(
         reasons = np.where(faults != "", faults, reasons)
         confidence[faults == MISFIT] = 0
     labels[reasons != ""] = UNKNOWN
-    return Decisions(labels, confidence, reasons)
+    probabilities[confidence == 0] = np.nan
+    return Decisions(labels, confidence, reasons, probabilities)
 
 
 def choices(params: Any) -> list[tuple[str, str]]:
     """Each label that the starter leaves open, with each that it may turn out to be."""
     return [] if params.model else [(old, new) for old, labels in params.resolve.items() for new in labels]
-
-
-def usable(inputs: NDArray[Any]) -> NDArray[np.bool_]:
-    """Whether at least half of an example's values are numbers."""
-    return np.asarray(np.isfinite(inputs).mean(axis=(1, 2)) >= 0.5)
 
 
 def name_faults(quality: myograph.Chunk, per_channel: bool) -> NDArray[np.object_]:

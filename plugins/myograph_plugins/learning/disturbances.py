@@ -1,4 +1,4 @@
-"""Spoils raw signals as cheap hardware does: to train on, and to test a model's robustness."""
+"""Spoils signals as cheap hardware does: to train on, and to test a model's robustness."""
 
 from __future__ import annotations
 
@@ -6,8 +6,10 @@ from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from myograph import FloatArray
+from myograph_plugins.learning.scaling import LIMIT, Scaling
 
 Disturbance: TypeAlias = Callable[[FloatArray, float, np.random.Generator], FloatArray]
 """Takes ``(time, channel)`` samples, their rate and a source of randomness, and returns a spoilt copy."""
@@ -77,3 +79,24 @@ def moments(samples: FloatArray) -> tuple[FloatArray, FloatArray]:
     count = np.maximum(finite.sum(axis=0), 1)
     mean = np.where(finite, samples, 0).sum(axis=0) / count
     return mean, np.sqrt((np.where(finite, samples - mean, 0) ** 2).sum(axis=0) / count)
+
+
+def shifting(
+    scaling: Scaling, spread: float
+) -> Callable[[NDArray[np.float32], np.random.Generator], NDArray[np.float32]]:
+    """Moves half of the standardised examples part of the way round a ring of electrodes.
+
+    Each channel's features are interpolated towards its neighbour's. ``spread`` is the standard deviation of the
+    move, in electrode spacings. Examples that lack a channel stay as they are.
+    """
+    mean, deviation = scaling.mean.astype(np.float32), scaling.deviation.astype(np.float32)
+
+    def shift(inputs: NDArray[np.float32], random: np.random.Generator) -> NDArray[np.float32]:
+        rows = np.flatnonzero((random.random(len(inputs)) < 0.5) & np.all(inputs.any(axis=2), axis=1))
+        moves = random.normal(0, spread, (len(rows), 1, 1)).clip(-1, 1).astype(np.float32)
+        plain, moved = inputs[rows] * deviation + mean, inputs.copy()
+        beside = np.where(moves > 0, np.roll(plain, 1, axis=1), np.roll(plain, -1, axis=1))
+        moved[rows] = (inputs[rows] + np.abs(moves) * (beside - plain) / deviation).clip(-LIMIT, LIMIT)
+        return moved
+
+    return shift

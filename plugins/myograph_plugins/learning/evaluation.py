@@ -13,22 +13,25 @@ import myograph
 from myograph.commands import progress
 from myograph_plugins.batch.pool import Pool
 from myograph_plugins.learning import disturbances
-from myograph_plugins.learning.classify import SIMULATED_NOTE
 from myograph_plugins.learning.decisions import UNKNOWN, choices, decide
 from myograph_plugins.learning.examples import Examples, in_natural_order, quoted
-from myograph_plugins.learning.extraction import Extractor, Recording
+from myograph_plugins.learning.extraction import Extractor
+from myograph_plugins.learning.feel import Feel, feel_of
 from myograph_plugins.learning.folds import by_unit
 from myograph_plugins.learning.model import Model
 from myograph_plugins.learning.order import folded
 from myograph_plugins.learning.overlap import is_among, some
+from myograph_plugins.learning.recordings import Recording
 from myograph_plugins.learning.scores import Scores, table
+from myograph_plugins.learning.steering import Effort, rest_label
+from myograph_plugins.learning.summary import SIMULATED_NOTE
 from myograph_plugins.learning.sweep import sweep
 
 _BINS = 10
 _MOST_DEAD_CASES = 16
 
 
-@dataclass
+@dataclass(repr=False)
 class Evaluation:
     """Each pair of scores is the model's and the baseline's.
 
@@ -41,6 +44,7 @@ class Evaluation:
     groups: dict[str, tuple[Scores, Scores]]
     robustness: dict[str, tuple[Scores, Scores]]
     notes: list[str]
+    feel: Feel | None = None
 
     @property
     def calibration_error(self) -> float:
@@ -65,6 +69,7 @@ class Evaluation:
             "baseline": self.baseline.headline(),
             "groups": both(self.groups),
             "robustness": both(self.robustness),
+            "control": self.feel and self.feel.as_json(),
             "notes": self.notes,
         }
 
@@ -74,9 +79,13 @@ class Evaluation:
 
     def __str__(self) -> str:
         blocks = [table(self.headline_rows()), str(self.scores)]
+        if self.feel and self.feel.lines():
+            blocks.append("\n".join(self.feel.lines()))
         if self.robustness:
             blocks.append(table(paired_rows("with", self.robustness)))
         return "\n\n".join([*blocks, "\n".join(f"Note: {note}" for note in self.notes)]).rstrip()
+
+    __repr__ = __str__
 
 
 def paired_rows(heading: str, pairs: Mapping[str, tuple[Scores, Scores]]) -> list[list[str]]:
@@ -118,13 +127,18 @@ def evaluate(
 
     ``models`` has one for each group, and ``places`` names the recordings, unless they are from a base.
     """
+    judged, first, feel = _judge(examples, models, params), next(iter(models.values())), None
+    if examples.layout.channels and places:
+        effort = Effort.of(first, params.rest)
+        rest = effort.rest if effort else rest_label(first.card.labels, params.rest)
+        feel = feel_of(examples, judged[0], params.vote, rest)
+    ours, theirs, confidence = (each[~examples.straddles] for each in judged)
+    examples = examples[~examples.straddles]
     truth = examples.labels
-    ours, theirs, confidence = _judge(examples, models, params)
     bins = np.where(ours == UNKNOWN, -1, np.minimum(confidence * _BINS, _BINS - 1).astype(int))
     filled = [rows for number in range(_BINS) if (rows := bins == number).any()]
     members = {group: examples.groups == group for group in dict.fromkeys(examples.groups) if group}
-    notes = [*myograph.Events(simulated=examples.simulated).caveats]
-    notes += [SIMULATED_NOTE] * any(model.card.simulated for model in models.values())
+    notes = caveats(examples, models, places)
     learnt = [
         *params.relabel.values(),
         *(new for _, new in choices(params)),
@@ -134,15 +148,12 @@ def evaluate(
         notes.append(
             f"the model cannot give the label '{label}'; {myograph.suggest(label, dict.fromkeys(learnt))}"
         )
-    notes += _familiar(examples, models, places)
     given = {label for model in models.values() for label in model.card.labels}
     given = (given | {new for _, new in choices(params)}) - {old for old, _ in choices(params)}
     if absent := in_natural_order(list(given - set(truth))):
         notes.append(
             f"the figures do not cover {quoted(absent)}, which the model knows and these recordings lack"
         )
-    doubts = next(iter(models.values())).card.layout.doubts(examples.layout)
-    notes += [f"{doubt}, which the model was trained on" for doubt in doubts]
     return Evaluation(
         scores=Scores.of(truth, ours),
         baseline=Scores.of(truth, theirs),
@@ -156,7 +167,18 @@ def evaluate(
         },
         robustness=_robustness(spoil, models, params, seed, pool) if spoil else {},
         notes=notes,
+        feel=feel,
     )
+
+
+def caveats(examples: Examples, models: Mapping[str, Model], places: Sequence[str]) -> list[str]:
+    doubts = next(iter(models.values())).card.layout.doubts(examples.layout)
+    return [
+        *myograph.Events(simulated=examples.simulated).caveats,
+        *[SIMULATED_NOTE] * any(model.card.simulated for model in models.values()),
+        *_familiar(examples, models, places),
+        *(f"{doubt}, which the model was trained on" for doubt in doubts),
+    ]
 
 
 def _familiar(examples: Examples, models: Mapping[str, Model], places: Sequence[str]) -> list[str]:
@@ -185,7 +207,7 @@ def _judge(examples: Examples, models: Mapping[str, Model], params: Any) -> list
         rows = examples.groups == group
         own = examples[rows].like(models[group].card.layout)
         given = models[group], params, own.inputs, own.faults, own.in_context
-        ours[rows], confidence[rows], _ = decide(*given)
+        ours[rows], confidence[rows] = decide(*given)[:2]
         theirs[rows] = decide(*given, baseline=True).labels
     return [ours, theirs, confidence]
 

@@ -13,6 +13,7 @@ from unicodedata import normalize
 import numpy as np
 from numpy.typing import NDArray
 
+import myograph
 from myograph import FloatArray
 from myograph_plugins.learning.layout import Layout
 from myograph_plugins.learning.order import folded, is_named
@@ -35,6 +36,9 @@ class Examples:
         faults: What the graph's quality check found in each; empty if nothing.
         in_context: Which markers and hints held, as bits; see `decide`.
         marks: What recognises each window's raw signal in another recording; see `overlap`.
+        straddles: Whether a window spans a change, and has the label of its end. Only `feel` takes these.
+        values: For `regress`, ``(example, target)``: the targets at each window's end. All labels are then alike.
+        targets: The unit of each target, by name.
     """
 
     layout: Layout
@@ -48,8 +52,15 @@ class Examples:
     faults: NDArray[np.object_]
     in_context: NDArray[Any]
     marks: Marks = dataclasses.field(default_factory=lambda: np.zeros(0, np.uint64))
+    straddles: NDArray[np.bool_] = dataclasses.field(default_factory=lambda: np.zeros(0, bool))
+    values: FloatArray = dataclasses.field(default_factory=lambda: np.zeros((0, 0)))
+    targets: dict[str, str] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        if not len(self.straddles):
+            object.__setattr__(self, "straddles", np.zeros(len(self), bool))
+        if not self.targets:
+            object.__setattr__(self, "values", np.zeros((len(self), 0)))
         if not len(self.marks):
             object.__setattr__(self, "marks", np.zeros(len(self), np.uint64))
 
@@ -63,18 +74,20 @@ class Examples:
         """As plain data that keeps every bit and type, for the way back from a worker."""
         arrays = [getattr(self, name) for name in _ARRAYS]
         plain = [[a.dtype.str, a.shape, a.tolist() if a.dtype == object else a.tobytes()] for a in arrays]
-        return [self.layout.model_dump(), self.simulated, plain]
+        return [self.layout.model_dump(), self.simulated, plain, list(self.targets.items())]
 
     @classmethod
     def from_plain(cls, plain: Sequence[Any]) -> Examples:
-        layout, simulated, packed = plain
-        arrays = [
+        layout, simulated, packed, targets = plain
+        arrays: list[Any] = [
             np.frombuffer(data, kind).reshape(shape).copy()
             if isinstance(data, bytes)
             else np.array(data, object)
             for kind, shape, data in packed
         ]
-        return cls(Layout(**layout), simulated, *arrays)
+        return cls(
+            Layout(**layout), simulated, **dict(zip(_ARRAYS, arrays, strict=True)), targets=dict(targets)
+        )
 
     def like(self, layout: Layout) -> Examples:
         """With the channels in the order of a layout that has no `differences` from this one."""
@@ -86,6 +99,22 @@ class Examples:
         )
         moved = self.layout.model_copy(update={"channels": layout.channels, "features": layout.features})
         return dataclasses.replace(self, layout=moved, inputs=inputs, copies=copies)
+
+    def aimed_at(self, targets: Sequence[str], other: str) -> Examples:
+        """With these targets in this order. ``other`` says whose they are, for the message."""
+        own = {folded(name): at for at, name in enumerate(self.targets)}
+        if len(own) == len(targets) and not (is_named(targets) and is_named(list(self.targets))):
+            order = list(range(len(targets)))
+        elif sorted(own) == sorted(map(folded, targets)):
+            order = [own[folded(name)] for name in targets]
+        else:
+            raise myograph.InputError(
+                f"the targets are {quoted(list(self.targets))}, but those of {other} are {quoted(targets)}; "
+                "check target_column"
+            )
+        units = list(self.targets.values())
+        named = {name: units[at] for name, at in zip(targets, order, strict=True)}
+        return dataclasses.replace(self, values=self.values[:, order], targets=named)
 
     def spelt_alike(self, warn: Callable[[str], None]) -> Examples:
         """With labels in NFC, and one spelling for each group, so that P01 and p01 are not two people."""
@@ -112,7 +141,7 @@ class Examples:
         return hashlib.sha256(self.inputs.astype("<f4").tobytes()).hexdigest()[:16]
 
 
-_ARRAYS = [field.name for field in dataclasses.fields(Examples)][2:]
+_ARRAYS = [field.name for field in dataclasses.fields(Examples)][2:-1]
 
 
 def concatenate(parts: Sequence[Examples]) -> Examples:
@@ -121,7 +150,7 @@ def concatenate(parts: Sequence[Examples]) -> Examples:
     parts = [part.like(firsts.setdefault(is_named(part.layout.channels), part.layout)) for part in parts]
     layout = functools.reduce(Layout.completed_by, (part.layout for part in parts))
     arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _ARRAYS}
-    return Examples(layout, any(part.simulated for part in parts), **arrays)
+    return Examples(layout, any(part.simulated for part in parts), **arrays, targets=parts[0].targets)
 
 
 def in_natural_order(labels: NDArray[np.object_] | Sequence[str]) -> list[str]:

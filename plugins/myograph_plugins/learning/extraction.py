@@ -1,107 +1,30 @@
-"""Runs a graph up to its `classify` node, so that training sees exactly the features that use will."""
+"""Runs a graph up to its model, so that training sees exactly the features that use will."""
 
 from __future__ import annotations
 
 import dataclasses
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import myograph
-from myograph import Chunk, EventBatch, Signal
-from myograph_plugins.batch.rows import vars_of
-from myograph_plugins.files.manifest import read_manifest
+from myograph import Chunk, Signal
 from myograph_plugins.learning.classify import Examining
-from myograph_plugins.learning.decisions import usable
 from myograph_plugins.learning.disturbances import Disturbance
 from myograph_plugins.learning.examples import Examples, concatenate
 from myograph_plugins.learning.groups import read_groups, throughout
 from myograph_plugins.learning.layout import Layout
 from myograph_plugins.learning.order import is_named
 from myograph_plugins.learning.overlap import marks_of, repeats, some
-
-_SIMULATED = re.compile(r"simulated:(\d{1,6})-(\d{1,6})")
-_MAX_PEOPLE = 1000
-
-
-@dataclasses.dataclass(frozen=True)
-class Recording:
-    """One row of a manifest, with the graph set up for it."""
-
-    graph: myograph.Graph
-    label: str | None
-    group: str
-    place: str
-    path: Path | None
-    vars: Mapping[str, Any]
-    """Those that the graph was loaded with, so that a worker can load the same."""
-    wanted: Sequence[Layout] = ()
-    """Layouts to look for among the classifier's inputs, such as that of a model which is to be scored."""
-    group_column: str | None = None
-    """The recording's own column of groups, which serves if ``group`` is empty."""
-
-
-def recordings_of(
-    graph: str, manifest: str, vars: Mapping[str, Any], plugins: myograph.Plugins, warn: Callable[[str], None]
-) -> list[Recording]:
-    """Read a manifest. ``simulated:1-20`` stands for those people of the graph's own simulator."""
-    given, vars = vars, {name: value for name, value in vars.items() if name != "group_column"}
-    declared = myograph.load(graph, plugins=plugins, **vars).vars
-    if "input" not in declared:
-        raise myograph.InputError(
-            f'{graph}: it has no var "input"; declare one and give its source "${{input}}"'
-        )
-
-    def recording(
-        own: Mapping[str, Any], label: str | None, group: str, place: str, path: Path | None = None
-    ) -> Recording:
-        both = {**given, **own}
-        if (column := both.pop("group_column", None)) and group:
-            raise myograph.InputError("it has both a group and a group_column; give one of them")
-        loaded = myograph.load(graph, plugins=plugins, **both)
-        return Recording(
-            loaded, label, group, place, path, both, group_column=str(column) if column else None
-        )
-
-    if manifest.startswith("simulated:"):
-        match = _SIMULATED.fullmatch(manifest)
-        if not match or not 0 <= int(match[2]) - int(match[1]) < _MAX_PEOPLE:
-            raise myograph.InputError(f"{manifest}: give up to {_MAX_PEOPLE} people, as in simulated:1-20")
-        return [
-            recording(
-                {"input": {"type": "simulator", "person": n, "seed": n}}, None, f"simulated {n}", manifest
-            )
-            for n in range(int(match[1]), int(match[2]) + 1)
-        ]
-    entries, recordings = read_manifest(Path(manifest)), []
-    rows = vars_of(Path(manifest), entries, [*declared, "group_column"], warn, given=given)
-    for entry, own in zip(entries, rows, strict=True):
-        try:
-            recordings.append(recording(own, entry.label, entry.group or "", entry.place, entry.path))
-        except myograph.InputError as error:
-            raise myograph.InputError(f"{entry.place}: {error}") from error
-    return recordings
-
-
-def classifier_of(graph: myograph.Graph) -> str:
-    names = [name for name, node in graph.nodes.items() if node.type == "classify"]
-    if len(names) != 1:
-        raise myograph.InputError(
-            f"the graph has {len(names)} classify nodes; training and scoring need exactly one"
-        )
-    return names[0]
-
-
-def classifier_params(graph: myograph.Graph) -> Any:
-    return Examining.Params(**graph.nodes[classifier_of(graph)].params)
+from myograph_plugins.learning.recordings import Recording, Replay, learner_of
+from myograph_plugins.learning.scaling import usable
+from myograph_plugins.learning.truth import TRACKED, refuse_continuous, targets_at
 
 
 class _Collector(Examining):
-    """Stands in for `classify`, and keeps what that would have judged."""
+    """Stands in for `classify` or `regress`, and keeps what that would have judged."""
 
     class Params(Examining.Params):
         model: Any = None
@@ -121,35 +44,18 @@ class _Collector(Examining):
         self.params.into["parts"].append((inputs, chunk.time.repeat(self._per_window), faults, holding))
 
 
-class _Replay(myograph.Source):
-    """Gives again what a source gave."""
-
-    class Params(myograph.Params):
-        ports: Any
-
-    def setup(self) -> dict[str, Any]:
-        return {port: result.stream for port, result in self.params.ports.items()}
-
-    def read(self) -> Iterator[dict[str, Any]]:
-        results = self.params.ports.items()
-        yield {
-            port: EventBatch(r.events, np.inf) for port, r in results if isinstance(r.stream, myograph.Events)
-        }
-        yield from (
-            {port: chunk} for port, r in results if isinstance(r.stream, Signal) for chunk in r.chunks()
-        )
-
-
 class Extractor:
     """Reads one recording once, and computes its examples as often as asked, disturbed or not."""
 
     def __init__(self, recording: Recording, number: int) -> None:
         self._recording, self._number = recording, number
-        self._name = classifier_of(recording.graph)
+        self._name = learner_of(recording.graph)
         self._found: dict[str, Any] = {}
         node = recording.graph.nodes[self._name]
+        self._continuous = node.type == "regress"
+        params = {} if self._continuous else node.params
         self._graph = recording.graph.replace(
-            self._name, _Collector, node.input, **node.params, into=self._found, wanted=recording.wanted
+            self._name, _Collector, node.input, **params, into=self._found, wanted=recording.wanted
         )
         try:
             streams = self._graph.check(self._name)
@@ -169,6 +75,11 @@ class Extractor:
         self._ports = {ref.partition(".")[2] or self._main: result for ref, result in read.items()}
         self.layout = self._found["layout"]
         self.samples = self._ports[self._main].data
+        if self._continuous and "targets" not in self._ports:
+            raise myograph.InputError(
+                f"{recording.place}: this recording has no targets; name their columns with "
+                "--set target_column=force, or in the manifest's column 'target_column'"
+            )
         self.warnings = dict.fromkeys(self._ports[self._main].warnings)
         self._groups = [myograph.Event(-np.inf, recording.group)]
         if (column := recording.group_column) and not recording.group:
@@ -177,13 +88,29 @@ class Extractor:
             except myograph.InputError as error:
                 raise myograph.InputError(f"{recording.place}: group_column {column}: {error}") from error
 
-    def examples(self, disturbance: Disturbance | None = None, seed: int = 0) -> Examples:
-        """The windows that lie wholly within one label and one group."""
+    def examples(
+        self, disturbance: Disturbance | None = None, seed: int = 0, borders: bool = False
+    ) -> Examples:
+        """The windows that lie wholly within one label and one group, and with ``borders`` those that end in one."""
         inputs, times, faults, holding = self._run(disturbance, seed)
-        labels = self._labels(times)
-        groups = throughout(self._groups, times, self._found["signal"].span)
-        kept, count = (labels != "") & ((groups != "") | (len(self._groups) == 1)), len(times)
-        raw, span = self._ports[self._main], self._found["signal"].span
+        raw, span, count = self._ports[self._main], self._found["signal"].span, len(times)
+
+        def truth(reach: float) -> tuple[NDArray[np.object_], NDArray[np.object_], NDArray[np.bool_]]:
+            labels, groups = self._labels(times, reach), throughout(self._groups, times, reach)
+            return labels, groups, (labels != "") & ((groups != "") | (len(self._groups) == 1))
+
+        labels, groups, kept = truth(span)
+        straddles = ~kept
+        if borders:
+            labels, groups, kept = truth(0)
+        values, targets = np.zeros((count, 0)), {}
+        if self._continuous:
+            given = self._ports["targets"]
+            values, targets = (
+                targets_at(given, times),
+                dict(zip(given.channels, given.signal.units, strict=True)),
+            )
+            kept = kept & np.isfinite(values).all(axis=1)
         return Examples(
             self.layout,
             self._found["signal"].simulated,
@@ -196,19 +123,26 @@ class Extractor:
             faults,
             holding,
             np.zeros(count, np.uint64) if disturbance else marks_of(raw.data, raw.time, times, span),
+            straddles,
+            values,
+            targets,
         )[kept]
 
     def labels(self) -> list[str]:
         """All that the recording has, whether or not a window lies within them."""
+        if self._continuous:
+            return []
         if self._recording.label:
             return [self._recording.label]
         return sorted({event.label for event in self._ports["labels"].events} - {""})
 
-    def with_copies(self, disturbance: Disturbance, copies: int, seed: int) -> Examples:
-        examples = self.examples()
+    def with_copies(
+        self, disturbance: Disturbance, copies: int, seed: int, borders: bool = False
+    ) -> Examples:
+        examples = self.examples(borders=borders)
         stacked = np.repeat(examples.inputs[:, None].astype(np.float32), copies, axis=1)
         for copy in range(copies):
-            spoilt = self.examples(disturbance, seed * 100 + copy)
+            spoilt = self.examples(disturbance, seed * 100 + copy, borders)
             if np.array_equal(spoilt.times, examples.times):  # a node may leave out what it cannot use
                 fine = usable(spoilt.inputs) & (spoilt.faults == "")
                 stacked[fine, copy] = spoilt.inputs[fine]
@@ -219,14 +153,15 @@ class Extractor:
         if disturbance and len(main):
             random = np.random.default_rng([seed, self._number])
             ports[self._main] = dataclasses.replace(main, data=disturbance(main.data, main.rate, random))
-        result = self._graph.replace(self._source, _Replay, ports=ports).collect(self._name)[self._name]
+        result = self._graph.replace(self._source, Replay, ports=ports).collect(self._name)[self._name]
         self.warnings |= dict.fromkeys(result.warnings)
         nothing = np.empty((0, *self.layout.shape)), np.empty(0), np.empty(0, object), np.empty(0, np.uint8)
         return [np.concatenate(column) for column in zip(nothing, *self._found["parts"], strict=True)]
 
-    def _labels(self, times: myograph.FloatArray) -> NDArray[np.object_]:
-        labels = np.full(len(times), self._recording.label or "", object)
-        if self._recording.label:
+    def _labels(self, times: myograph.FloatArray, reach: float) -> NDArray[np.object_]:
+        given = TRACKED if self._continuous else self._recording.label
+        labels = np.full(len(times), given or "", object)
+        if given:
             return labels
         events = self._ports["labels"].events if "labels" in self._ports else []
         if not events:
@@ -235,11 +170,12 @@ class Extractor:
                 "or a column 'label_column' that names the recording's own"
             )
         signal = self._found["signal"]
+        refuse_continuous(events, signal.span, self._recording.place)
         channels = [None] if self.layout.channels else signal.channels
         for position, channel in enumerate(channels):
             own = [event for event in events if event.channel in (None, channel)]
             rows = slice(position, None, len(channels))
-            labels[rows] = throughout(own, times[rows], signal.span)
+            labels[rows] = throughout(own, times[rows], reach)
         return labels
 
 
@@ -248,7 +184,8 @@ def joined(
 ) -> Examples:
     """All examples as one, with a word on recordings that gave none or that do not go with the others."""
     empty = [recording.place for recording, part in zip(recordings, parts, strict=True) if not len(part)]
-    reason = "no window lies wholly within one label; record for longer, or shorten the window"
+    where = "has a value of each target" if parts[0].targets else "lies wholly within one label"
+    reason = f"no window {where}; record for longer, or shorten the window"
     if len(empty) == len(parts):
         raise myograph.InputError(f"{empty[0]}: {reason}")
     for place in empty:

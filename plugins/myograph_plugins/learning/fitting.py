@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,29 +13,23 @@ from numpy.typing import NDArray
 
 import myograph
 from myograph import FloatArray
-from myograph_plugins.learning.decisions import UNKNOWN, usable
+from myograph_plugins.learning.decisions import UNKNOWN
+from myograph_plugins.learning.disturbances import shifting
 from myograph_plugins.learning.examples import Examples, in_natural_order, quoted
 from myograph_plugins.learning.folds import Fold, split
-from myograph_plugins.learning.model import (
-    Card,
-    Model,
-    Scaling,
-    distance_to_nearest,
-    softmax,
-    summarise,
-)
+from myograph_plugins.learning.model import Card, Model, softmax
 from myograph_plugins.learning.networks import Lesson, NeuralNetwork, Weights
 from myograph_plugins.learning.networks.lda import Discriminant
 from myograph_plugins.learning.networks.making import make_network
 from myograph_plugins.learning.overlap import distinct, is_among, repeats
-from myograph_plugins.learning.scores import Scores
+from myograph_plugins.learning.scaling import Scaling, summarise, usable
+from myograph_plugins.learning.scores import Scores, mean_r2
+from myograph_plugins.learning.shapes import class_shapes, distance_to_nearest, pooled_spread, shapes_of
 
 MAX_LABELS = 200
-MAX_INPUTS = 4096
+MAX_INPUTS = 8192
 _FOLDS = 4
-_FULL_WHITENING = (
-    256  # features; past that, a matrix per class would dwarf the network, so variances stand in
-)
+_LEAST_RING = 4  # channels
 _NOVELTY_MARGIN = 1.25  # over the distance within which 99.5% of the held-out examples lie
 
 
@@ -63,102 +58,187 @@ def one_device(devices: str) -> int | list[int]:
     )
 
 
-def fit_model(
-    examples: Examples,
-    network: str | Mapping[str, Any],
-    plugins: myograph.Plugins,
-    *,
-    seed: int = 0,
-    start: Model | None = None,
-    report: Callable[[float, float], None] = lambda done, total: None,
-    accelerator: str = "cpu",
-    devices: int | list[int] = 1,
-) -> Model:
-    """Train a model, or go on from ``start``, whose network, labels and scaling are kept."""
-    trained_on = [own.fingerprint() for own in examples.by_recording()]
-    if start:
-        examples = examples.like(start.card.layout)
-        examples = dataclasses.replace(examples, layout=examples.layout.completed_by(start.card.layout))
-    offered = in_natural_order(examples.labels)
-    examples = examples[usable(examples.inputs) & (examples.faults == "")]
-    shown = set(examples.labels)
-    unusable = [label for label in offered if label not in shown]
-    labels = _labels(examples, start, unusable)
-    name, params = (start.card.network, start.card.network_params) if start else network_choice(network)
-    learner, layout = make_network(plugins, name, params), examples.layout
-    if start and not learner.members:
-        raise myograph.InputError(f"a model of the kind '{name}' cannot be fine-tuned; train it afresh")
-    scaling = start.scaling if start else Scaling.fit(examples.inputs, layout)
-    targets = np.array([labels.index(label) for label in examples.labels])
-    inputs = scaling(examples.inputs)
-    summary = summarise(inputs, layout)
-    if summary[0].size > MAX_INPUTS:
-        raise myograph.InputError(
-            f"a window has {summary[0].size:,} features, and the limit is {MAX_INPUTS:,}; use fewer"
-        )
-    copies = np.empty((examples.copies.shape[1], *inputs.shape), np.float32)
-    for number in range(len(copies)):
-        copies[number] = scaling(examples.copies[:, number])
+@dataclasses.dataclass(frozen=True)
+class Training:
+    """How a model is to be fitted. From ``start``, the network, labels and scaling are kept."""
 
-    def lesson(rows: NDArray[np.bool_] | slice, **more: Any) -> Lesson:
-        return Lesson(inputs[rows].astype(np.float32), targets[rows], len(labels), copies[:, rows], **more)
+    network: str | Mapping[str, Any]
+    plugins: myograph.Plugins
+    shift: float = 0.0
+    seed: int = 0
+    start: Model | None = None
+    report: Callable[[float, float], None] = lambda done, total: None
+    accelerator: str = "cpu"
+    devices: int | list[int] = 1
 
-    folds, held_out = split(examples, max(_FOLDS, learner.members))
-    folds = folds[: learner.members or None]
-    members: list[Weights] = []
-    logits, distances = [], []
-    for number, fold in enumerate(folds):
-        member_seed = seed * 100 + number
-        weights = learner.fit(
+
+class _Course:
+    """The examples that can be learnt from, standardised, and the network that learns them."""
+
+    def __init__(self, examples: Examples, how: Training) -> None:
+        self.how, start = how, how.start
+        self.trained_on = [own.fingerprint() for own in examples.by_recording()]
+        if start:
+            examples = examples.like(start.card.layout)
+            examples = dataclasses.replace(examples, layout=examples.layout.completed_by(start.card.layout))
+        self.offered = in_natural_order(examples.labels)
+        self.examples = examples = examples[usable(examples.inputs) & (examples.faults == "")]
+        choice = (start.card.network, start.card.network_params) if start else network_choice(how.network)
+        self.name, self.learner = choice[0], make_network(how.plugins, *choice)
+        self.scaling = start.scaling if start else Scaling.fit(examples.inputs, examples.layout)
+        self.inputs = self.scaling(examples.inputs)
+        self.summary = summarise(self.inputs, examples.layout)
+        if (size := math.prod(self.summary.shape[1:])) > MAX_INPUTS:
+            raise myograph.InputError(
+                f"a window has {size:,} features, and the limit is {MAX_INPUTS:,}; use fewer"
+            )
+        self._copies = np.empty((examples.copies.shape[1], *self.inputs.shape), np.float32)
+        for number in range(len(self._copies)):
+            self._copies[number] = self.scaling(examples.copies[:, number])
+
+    def fit(self, fold: Fold, targets: NDArray[Any], classes: int, number: int, total: int) -> Weights:
+        """Fit number ``number`` of ``total``."""
+        how, start, layout = self.how, self.how.start, self.examples.layout
+        moves = how.shift and len(layout.channels) >= _LEAST_RING and layout.axis != "sample"
+
+        def lesson(rows: NDArray[np.bool_], **more: Any) -> Lesson:
+            inputs, copies = self.inputs[rows].astype(np.float32), self._copies[:, rows]
+            return Lesson(inputs, targets[rows], classes, copies, seed=how.seed * 100 + number, **more)
+
+        return self.learner.fit(
             lesson(
                 fold.training,
-                held_out=lesson(fold.held_out, seed=member_seed) if learner.members else None,
-                seed=member_seed,
+                held_out=lesson(fold.held_out) if self.learner.members else None,
                 start=start.members[number % len(start.members)] if start else None,
-                report=lambda fraction: report(len(members) + fraction, len(folds)),
-                accelerator=accelerator,
-                devices=devices,
+                report=lambda fraction: how.report(number + fraction, total),
+                accelerator=how.accelerator,
+                devices=how.devices,
+                shifted=shifting(self.scaling, how.shift) if moves else None,
             )
         )
-        members.append(weights)
-        unseen = np.array_split(inputs[fold.held_out], 1 + fold.held_out.sum() // 4096)
-        logits += [learner.predict(weights, part) for part in unseen]
-        classes = _classes(summary[fold.training], targets[fold.training])
-        distances.append(distance_to_nearest(classes, summary[fold.held_out]))
-    if not learner.members:
-        members = [learner.fit(lesson(slice(None), seed=seed))]
 
-    truth, unseen_logits = np.concatenate([targets[fold.held_out] for fold in folds]), np.concatenate(logits)
-    names = np.array(labels, object)
-    card = Card(
+    def predict(self, weights: Weights, rows: NDArray[np.bool_]) -> FloatArray:
+        parts = np.array_split(self.inputs[rows], 1 + rows.sum() // 4096)
+        return np.concatenate([self.learner.predict(weights, part) for part in parts])
+
+    def whole(self) -> Fold:
+        return Fold(*[np.ones(len(self.examples), bool)] * 2)
+
+    def model(
+        self, members: list[Weights], targets: NDArray[Any], parts: dict[str, Weights], **card: Any
+    ) -> Model:
+        examples, start = self.examples, self.how.start
+        linear = Lesson(self.summary.astype(np.float32), targets, len(card["labels"]), self._copies[:0])
+        parts = parts | {f"member{number}": weights for number, weights in enumerate(members)}
+        parts["scaling"] = {key: np.asarray(each) for key, each in dataclasses.asdict(self.scaling).items()}
+        parts["baseline"] = Discriminant(Discriminant.Params()).fit(linear)
+        parts["seen"] = {
+            "marks": distinct(np.concatenate([examples.marks, *([start.marks] if start else [])]))
+        }
+        card["validation"]["trained"] = len(examples)
+        whole = Card(
+            layout=examples.layout,
+            network=self.name,
+            network_params=self.learner.params.model_dump(mode="json"),
+            members=len(members),
+            simulated=examples.simulated or bool(start and start.card.simulated),
+            trained_on=(*(start.card.trained_on if start else ()), *self.trained_on),
+            **card,
+        )
+        arrays = {f"{part}/{key}": array for part, weights in parts.items() for key, array in weights.items()}
+        return Model(whole, arrays, self.how.plugins)
+
+
+def fit_model(
+    examples: Examples, network: str | Mapping[str, Any], plugins: myograph.Plugins, **how: Any
+) -> Model:
+    """Train a classifier, or a regression if the examples have targets. ``how`` is the rest of a `Training`."""
+    course = _Course(examples, Training(network, plugins, **how))
+    return _fit_regression(course) if examples.targets else _fit_classifier(course)
+
+
+def _fit_classifier(course: _Course) -> Model:
+    examples, learner, start = course.examples, course.learner, course.how.start
+    shown = set(examples.labels)
+    unusable = [label for label in course.offered if label not in shown]
+    labels = _labels(examples, start, unusable)
+    targets = np.array([labels.index(label) for label in examples.labels])
+    folds, held_out = split(examples, max(_FOLDS, learner.members))
+    folds = folds[: learner.members or None]
+    total = len(folds) + (not learner.members)
+    members, logits, distances = [], [], []
+    for number, fold in enumerate(folds):
+        members.append(course.fit(fold, targets, len(labels), number, total))
+        logits.append(course.predict(members[-1], fold.held_out))
+        classes = class_shapes(course.summary[fold.training], targets[fold.training])
+        distances.append(distance_to_nearest(classes, course.summary[fold.held_out]))
+    if not learner.members:
+        members = [course.fit(course.whole(), targets, len(labels), len(folds), total)]
+    truth, unseen = np.concatenate([targets[fold.held_out] for fold in folds]), np.concatenate(logits)
+    names, novelty = np.array(labels, object), class_shapes(course.summary, targets)
+    if start:  # what the old model knew is not novel, though the new person did not show it
+        novelty = {key: np.concatenate([own, shapes_of(start)[key]]) for key, own in novelty.items()}
+    return course.model(
+        members,
+        targets,
+        {"novelty": novelty, "spread": pooled_spread(course.summary, targets)},
         labels=tuple(labels),
-        layout=layout,
-        network=name,
-        network_params=learner.params.model_dump(mode="json"),
-        members=len(members),
-        temperature=fit_temperature(unseen_logits, truth),
+        temperature=fit_temperature(unseen, truth),
         novelty_limit=_NOVELTY_MARGIN * float(np.quantile(np.concatenate(distances), 0.995)),
-        simulated=examples.simulated or bool(start and start.card.simulated),
-        trained_on=(*(start.card.trained_on if start else ()), *trained_on),
         validation={
             "held_out": held_out,
-            **Scores.of(names[truth], names[unseen_logits.argmax(axis=1)]).headline(),
+            **Scores.of(names[truth], names[unseen.argmax(axis=1)]).headline(),
             "not_covered": np.delete(names, np.unique(truth)).tolist(),
             "unusable": unusable,
             "overlapping": _overlapping(examples, folds, start),
         },
     )
-    linear = Lesson(summary.astype(np.float32), targets, len(labels), copies[:0])
-    parts: dict[str, Weights] = {f"member{number}": weights for number, weights in enumerate(members)}
-    parts["scaling"] = dataclasses.asdict(scaling)
-    parts["baseline"] = Discriminant(Discriminant.Params()).fit(linear)
-    parts["novelty"] = _classes(summary, targets)
-    arrays = {f"{part}/{key}": array for part, weights in parts.items() for key, array in weights.items()}
-    if start:  # what the old model knew is not novel, though the new person did not show it
-        for key in [key for key in arrays if key.startswith("novelty/")]:
-            arrays[key] = np.concatenate([arrays[key], start.arrays[key][-len(labels) :]])
-    arrays["seen/marks"] = distinct(np.concatenate([examples.marks, *([start.marks] if start else [])]))
-    return Model(card, arrays, plugins)
+
+
+def _fit_regression(course: _Course) -> Model:
+    """Folds only give the figure. A stretch of movement is too scarce to hold out, so members learn from all."""
+    examples, start = course.examples, course.how.start
+    if not len(examples):
+        raise myograph.InputError("the recordings have no usable window; check their channels")
+    if start:
+        examples = examples.aimed_at(start.card.labels, "the model")
+    values, count = examples.values, len(examples.targets)
+    for name, moves in zip(examples.targets, np.ptp(values, axis=0), strict=True):
+        if not (moves or start):
+            raise myograph.InputError(f"the target '{name}' never changes; leave it out of target_column")
+    scale = start.part("targets") if start else {"mean": values.mean(axis=0), "deviation": values.std(axis=0)}
+    targets = ((values - scale["mean"]) / scale["deviation"]).astype(np.float32)
+    folds, held_out = split(examples, _FOLDS)
+    total = len(folds) + (course.learner.members or 1)
+    fits = [
+        course.fit(fold, targets, count, number, total)
+        for number, fold in enumerate([*folds, *[course.whole()] * (total - len(folds))])
+    ]
+    unseen = np.concatenate(
+        [course.predict(each, fold.held_out) for each, fold in zip(fits, folds, strict=False)]
+    )
+    truth = np.concatenate([targets[fold.held_out] for fold in folds])
+    return course.model(
+        fits[len(folds) :],
+        targets,
+        {"targets": scale | reach(values, scale)},
+        labels=tuple(examples.targets),
+        units=tuple(examples.targets.values()),
+        continuous=True,
+        validation={
+            "held_out": held_out,
+            "r2": mean_r2(truth, unseen),
+            "overlapping": _overlapping(examples, folds, start),
+        },
+    )
+
+
+def reach(values: FloatArray, earlier: Weights) -> dict[str, FloatArray]:
+    """The range of each target, to which a model's answers are held."""
+    return {
+        "low": np.minimum(values.min(axis=0), earlier.get("low", np.inf)),
+        "high": np.maximum(values.max(axis=0), earlier.get("high", -np.inf)),
+    }
 
 
 def _overlapping(examples: Examples, folds: list[Fold], start: Model | None) -> int:
@@ -172,27 +252,6 @@ def _overlapping(examples: Examples, folds: list[Fold], start: Model | None) -> 
             if (number in twins and is_among(own, learnt)) or (start and is_among(own, start.marks)):
                 found.add(number)
     return len(found)
-
-
-def validation_notes(validation: Mapping[str, Any]) -> list[str]:
-    """What must be said beside the figure of a model that was just trained."""
-    notes = []
-    if labels := validation["not_covered"]:
-        notes.append(
-            f"this figure does not cover {quoted(labels)}, of which nothing could be held out; "
-            f"record each label in several {validation['held_out']}"
-        )
-    if labels := validation["unusable"]:
-        notes.append(
-            f"nothing was learnt of {quoted(labels)}, where every window is mostly NaN or faulty, "
-            "and the figure does not cover that; check those recordings"
-        )
-    if count := validation["overlapping"]:
-        notes.append(
-            f"{count} of the held-out recordings overlap with what the model was trained on, "
-            "so the figure flatters it; remove the copies, or give them one group"
-        )
-    return notes
 
 
 def fit_temperature(logits: FloatArray, targets: NDArray[np.int64]) -> float:
@@ -238,18 +297,3 @@ def _labels(examples: Examples, start: Model | None, unusable: list[str]) -> lis
             f"the model to fine-tune has no label '{new[0]}'; {myograph.suggest(new[0], start.card.labels)}"
         )
     return list(start.card.labels) if start else labels
-
-
-def _classes(summary: FloatArray, targets: NDArray[np.int64]) -> Weights:
-    """Each class's centre, and the matrix that makes its spread a sphere."""
-    flat = summary.reshape(len(summary), -1)
-    centres, whitening = [], []
-    for target in np.unique(targets):
-        own = flat[targets == target]
-        centres.append(own.mean(axis=0))
-        if flat.shape[1] > _FULL_WHITENING:
-            whitening.append(1 / np.sqrt(own.var(axis=0) + 0.05))
-            continue
-        covariance = (own - centres[-1]).T @ (own - centres[-1]) / len(own) + 0.05 * np.eye(flat.shape[1])
-        whitening.append(np.linalg.inv(np.linalg.cholesky(covariance)).T)
-    return {"centres": np.array(centres, np.float32), "whitening": np.array(whitening, np.float32)}

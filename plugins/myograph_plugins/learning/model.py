@@ -1,10 +1,10 @@
-"""A trained model and its file: safetensors, with a JSON card in the header. docs/classifiers.md has the format."""
+"""A trained model and its file: safetensors, with a JSON card in the header. docs/models.md has the format."""
 
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
@@ -18,33 +18,40 @@ from numpy.typing import NDArray
 import myograph
 from myograph import FloatArray
 from myograph_plugins.learning.layout import Layout
-from myograph_plugins.learning.networks import Weights
-from myograph_plugins.learning.networks.lda import Discriminant
+from myograph_plugins.learning.networks.lda import affine
 from myograph_plugins.learning.networks.making import make_network
+from myograph_plugins.learning.scaling import Scaling, summarise
+from myograph_plugins.learning.shapes import distance_to_nearest
+from myograph_plugins.learning.summary import summary_of
+from myograph_plugins.toolkit.writing import require_writable, write_whole
 
 FORMAT = "myograph-model"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 2**30
-LIMIT = 6.0
-"""Standardised inputs are clipped to this, so that one wild feature cannot outvote the rest."""
 
 _BATCH = 4096
-_WILD_SHARE = 1 / 3
 
 
 class Card(pydantic.BaseModel, frozen=True):
     """Everything about a model that is not an array."""
 
-    labels: tuple[str, ...] = pydantic.Field(min_length=2)
+    labels: tuple[str, ...] = pydantic.Field(min_length=1)
+    """The classes, or the names of the targets."""
+    continuous: bool = False
+    units: tuple[str, ...] = ()
+    """Of the targets."""
     layout: Layout
     network: str
     network_params: dict[str, Any]
     members: int = pydantic.Field(ge=1, le=100)
     temperature: float = pydantic.Field(default=1.0, gt=0, allow_inf_nan=False)
+    trust: float = pydantic.Field(default=1.0, gt=0, allow_inf_nan=False)
+    """The weight of the members' mean, beside the linear part that recalibration adds."""
     novelty_limit: float = 0.0
     simulated: bool = False
     trained_on: tuple[str, ...] = ()
     validation: dict[str, Any] = {}
+    recalibration: dict[str, Any] = {}
     software: str = myograph.__version__
 
     @pydantic.field_validator("labels")
@@ -53,86 +60,64 @@ class Card(pydantic.BaseModel, frozen=True):
         return tuple(normalize("NFC", label) for label in labels)
 
 
-@dataclass(frozen=True)
-class Scaling:
-    """Standardises ``(example, channel, feature)``. What is missing becomes the mean.
-
-    Among three or more channels, one with over a third of its features past `LIMIT` is dead or loose, and counts
-    as missing.
-    """
-
-    mean: FloatArray
-    deviation: FloatArray
-
-    @classmethod
-    def fit(cls, inputs: NDArray[Any], layout: Layout) -> Scaling:
-        values = np.ma.masked_invalid(inputs.astype(np.float64))
-        # Raw samples share one scale along the window, or a convolution would see a warped signal.
-        over = (0, 2) if layout.axis == "sample" else (0,)
-        mean, deviation = (f(axis=over, keepdims=True).filled(0)[0] for f in (values.mean, values.std))
-        constant = deviation <= 1e-7 * np.abs(mean)
-        return cls(mean, np.where(constant, np.maximum(np.abs(mean), 1), deviation))
-
-    def out_of_range(self, inputs: NDArray[Any]) -> NDArray[np.bool_]:
-        """Which examples have most of their channels dead, loose or on another scale than in training."""
-        wild = np.abs(inputs - self.mean) > LIMIT * self.deviation
-        if not wild.any():
-            return np.zeros(len(inputs), bool)
-        return np.asarray((wild.mean(axis=2) > _WILD_SHARE).mean(axis=1) > 0.5)
-
-    def __call__(self, inputs: NDArray[Any]) -> FloatArray:
-        with np.errstate(over="ignore"):
-            scaled = (inputs - self.mean) / self.deviation
-        if np.abs(scaled).max(initial=0) <= LIMIT:  # false with any NaN
-            return np.asarray(scaled)
-        sound = np.isfinite(scaled)
-        if scaled.shape[1] > 2 and (wild := np.abs(scaled) > LIMIT).any():
-            sound &= (wild.mean(axis=2) <= _WILD_SHARE)[:, :, None]
-        return np.asarray(np.where(sound, scaled.clip(-LIMIT, LIMIT), 0.0))
-
-
-def summarise(scaled: FloatArray, layout: Layout) -> FloatArray:
-    """What the linear baseline and the novelty check see: the features, or two log amplitudes of raw windows."""
-    if layout.axis != "sample":
-        return scaled
-    levels = [scaled.std(axis=2), np.abs(np.diff(scaled, axis=2)).mean(axis=2)]
-    return np.asarray(np.log(np.stack(levels, axis=2) + 1e-3))
-
-
 def softmax(logits: FloatArray) -> FloatArray:
     odds = np.exp(logits - logits.max(axis=1, keepdims=True))
     return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 
 
 class Model:
-    """Turns examples, ``(example, channel, feature)`` as the graph computes them, into class probabilities."""
+    """Takes examples, ``(example, channel, feature)`` as the graph computes them, to probabilities or to values."""
 
     def __init__(self, card: Card, arrays: Mapping[str, NDArray[Any]], plugins: myograph.Plugins) -> None:
         self.card, self.arrays = card, dict(arrays)
         self.network = make_network(plugins, card.network, card.network_params)
-        self.scaling = Scaling(**self._part("scaling"))
-        self.members = [self._part(f"member{number}") for number in range(card.members)]
-        self._baseline, self._novelty = self._part("baseline"), self._part("novelty")
+        self.scaling = Scaling(**self.part("scaling"))
+        self.members = [self.part(f"member{number}") for number in range(card.members)]
+        self._baseline, self._novelty = self.part("baseline"), self.part("novelty")
+        self._tuning, self._targets = self.part("tuning"), self.part("targets")
         self.marks = np.asarray(self.arrays.get("seen/marks", ()), np.uint64)
         """The `distinct` marks of the windows that it learnt from. Not every stored model has them."""
-        self._logits = self.network.summed(self.members)
+        self._summed = self.network.summed(self.members)
 
-    def probabilities(self, inputs: NDArray[Any]) -> FloatArray:
-        if len(inputs) > _BATCH:
+    def untuned(self, scaled: FloatArray) -> FloatArray:
+        """The mean of the members' logits, or of their standardised values."""
+        if len(scaled) > _BATCH:
             return np.concatenate(
-                [self.probabilities(inputs[i : i + _BATCH]) for i in range(0, len(inputs), _BATCH)]
+                [self.untuned(scaled[i : i + _BATCH]) for i in range(0, len(scaled), _BATCH)]
             )
-        logits = self._logits(self.scaling(inputs))
-        return softmax(np.asarray(logits) / (len(self.members) * self.card.temperature))
+        return np.asarray(self._summed(scaled), np.float64) / len(self.members)
+
+    def answers(self, inputs: NDArray[Any]) -> FloatArray:
+        """The probability of each label, or the value of each target."""
+        scaled = self.scaling(inputs)
+        raw = self.untuned(scaled)
+        if self._tuning:
+            raw = self.card.trust * raw + affine(self._tuning, summarise(scaled, self.card.layout))
+        if not self.card.continuous:
+            return softmax(raw / self.card.temperature)
+        return self._in_units(raw).clip(self._targets["low"], self._targets["high"])
 
     def baseline(self, inputs: NDArray[Any]) -> FloatArray:
-        """The probabilities by linear discriminant analysis, fitted to the same data."""
-        summary = summarise(self.scaling(inputs), self.card.layout)
-        return softmax(Discriminant(None).predict(self._baseline, summary))
+        """The answers of a linear model that was fitted to the same data."""
+        raw = affine(self._baseline, summarise(self.scaling(inputs), self.card.layout))
+        return self._in_units(raw) if self.card.continuous else softmax(raw)
+
+    def _in_units(self, raw: FloatArray) -> FloatArray:
+        return np.asarray(self._targets["mean"] + self._targets["deviation"] * raw)
 
     def novelty(self, inputs: NDArray[Any]) -> FloatArray:
         """The distance to the nearest class of the training data, by that class's own spread."""
         return distance_to_nearest(self._novelty, summarise(self.scaling(inputs), self.card.layout))
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the file that a graph takes as its ``model``."""
+        require_writable(target := Path(path).expanduser(), overwrite)
+        write_whole(target, self.to_bytes())
+
+    def __str__(self) -> str:
+        return summary_of(self.card)
+
+    __repr__ = __str__
 
     def to_bytes(self) -> bytes:
         header = {"format": FORMAT, "version": str(VERSION), "card": self.card.model_dump_json()}
@@ -140,20 +125,12 @@ class Model:
         # One entry, because safetensors writes several in a random order, and a seed should fix the file.
         return bytes(safetensors.numpy.save(arrays, {"myograph": json.dumps(header)}))
 
-    def _part(self, prefix: str) -> dict[str, Any]:
+    def part(self, prefix: str) -> dict[str, Any]:
         return {
             name.partition("/")[2]: array.astype(np.float64)
             for name, array in self.arrays.items()
             if name.startswith(f"{prefix}/")
         }
-
-
-def distance_to_nearest(classes: Weights, summary: FloatArray) -> FloatArray:
-    """The root mean square of whitened differences from each class's centre, and of those the least."""
-    flat = summary.reshape(len(summary), -1)
-    whiten = np.matmul if classes["whitening"].ndim == 3 else np.multiply
-    pairs = zip(classes["centres"], classes["whitening"], strict=True)
-    return np.asarray(np.sqrt(np.min([np.mean(whiten(flat - c, w) ** 2, axis=1) for c, w in pairs], axis=0)))
 
 
 def load_model(path: Path, plugins: myograph.Plugins) -> Model:
@@ -169,16 +146,17 @@ def load_model(path: Path, plugins: myograph.Plugins) -> Model:
             header = json.loads((file.metadata() or {}).get("myograph", "{}"))
             if header.get("format") != FORMAT:
                 raise refuse("this holds tensors, but is not a Myograph model")
-            if header["version"] != str(VERSION):
+            if header["version"] not in ("1", str(VERSION)):
                 raise myograph.InputError(
                     f"{path}: this model has format version {header['version']}, and this Myograph reads "
-                    f"version {VERSION}; upgrade Myograph"
+                    f"up to version {VERSION}; upgrade Myograph"
                 )
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
         model = Model(Card.model_validate_json(header["card"]), arrays, plugins)
         trial = np.zeros((1, *model.card.layout.shape))
-        answers = [model.probabilities(trial), model.baseline(trial)]
-        if not np.isfinite(model.novelty(trial)).all() or np.shape(answers) != (2, 1, len(model.card.labels)):
+        answers = [model.answers(trial), model.baseline(trial)]
+        sound = model.card.continuous or np.isfinite(model.novelty(trial)).all()
+        if not sound or np.shape(answers) != (2, 1, len(model.card.labels)):
             raise ValueError("its arrays do not match its card")
         if not all(np.isfinite(array).all() for array in arrays.values()):
             raise ValueError("some weights are not numbers")

@@ -6,11 +6,18 @@ import numpy as np
 
 from myograph_plugins.learning.evaluation import Evaluation, paired_rows
 from myograph_plugins.learning.scores import Scores
+from myograph_plugins.learning.tracking import Tracking
 from myograph_plugins.toolkit.figures import drawing
 from myograph_plugins.toolkit.report import Page
 
+_MOST_DRAWN, _MOST_PANELS = 20_000, 12
 
-def evaluation_page(result: Evaluation, about: str) -> Page:
+
+def page_of(result: Evaluation | Tracking, about: str) -> Page:
+    return _tracking_page(result, about) if isinstance(result, Tracking) else _evaluation_page(result, about)
+
+
+def _evaluation_page(result: Evaluation, about: str) -> Page:
     page = Page("Classifier evaluation", result.notes)
     page.text(f"{about} Decisions are not smoothed, and windows that span a change of label are left out.")
     header, *rows = result.headline_rows()
@@ -21,6 +28,13 @@ def evaluation_page(result: Evaluation, about: str) -> Page:
     )
     if result.scores.unknown:
         page.text(f"{result.scores.unknown:.1%} of the windows were called unknown, which counts as wrong.")
+
+    if result.feel and result.feel.lines():
+        page.heading("In control")
+        page.bullets(result.feel.lines())
+        page.text(
+            "These follow the graph's vote. Where labels are prompts, the delay includes the person's reaction."
+        )
 
     page.heading("Confusion")
     _confusion(page, result.scores)
@@ -57,6 +71,37 @@ def evaluation_page(result: Evaluation, about: str) -> Page:
             rows,
             "The raw signals are spoilt before the graph. Noise is relative to the mean power of all recordings.",
         )
+    return page
+
+
+def _tracking_page(result: Tracking, about: str) -> Page:
+    page = Page("Regression evaluation", result.notes)
+    page.text(f"{about} Each estimate is compared with the target at the end of its window.")
+    header, *rows = result.rows()
+    page.table(
+        header,
+        rows,
+        "R2 is 1 for a perfect estimate, and 0 for one no better than the mean. A positive lag is behind the target. "
+        "The linear baseline learnt from the same windows.",
+    )
+    examples = result.examples
+    own = np.flatnonzero(examples.recordings == examples.recordings[0])[:_MOST_DRAWN]
+    targets = list(examples.targets.items())[:_MOST_PANELS]
+    with drawing(10, 0.8 + 1.5 * len(targets)) as figure:
+        panels = figure.subplots(len(targets), sharex=True, squeeze=False)[:, 0]
+        for at, (axes, (name, unit)) in enumerate(zip(panels, targets, strict=True)):
+            axes.plot(
+                examples.times[own], examples.values[own, at], color="black", linewidth=1.4, label="target"
+            )
+            axes.plot(examples.times[own], result.found[own, at], linewidth=0.9, label="estimate")
+            axes.set_ylabel(f"{name[:24]} ({unit})" if unit else name[:24])
+        panels[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
+        panels[-1].set_xlabel("time (s)")
+    page.figure(figure, "The first recording.", "png")
+    if len(groups := result.as_json()["groups"]) > 1:
+        page.heading("Groups")
+        rows = [[name, f"{own['r2']:.3f}", f"{own['baseline']['r2']:.3f}"] for name, own in groups.items()]
+        page.table(["group", "mean R2", "linear"], rows)
     return page
 
 

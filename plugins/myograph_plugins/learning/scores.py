@@ -79,6 +79,18 @@ class Scores:
         return table(rows)
 
 
+def r2(truth: NDArray[Any], found: NDArray[Any]) -> NDArray[np.float64]:
+    """For each target, the share of its variance that is explained; NaN for one that does not vary."""
+    variance = np.where(np.ptp(truth, axis=0) > 0, truth.var(axis=0), np.nan)
+    return np.asarray(1 - np.mean((found - truth) ** 2, axis=0) / variance, np.float64)
+
+
+def mean_r2(truth: NDArray[Any], found: NDArray[Any]) -> float:
+    """Over the targets that vary; 0 if none does."""
+    each = r2(truth, found)
+    return float(np.nanmean(each)) if np.isfinite(each).any() else 0.0
+
+
 def table(rows: list[list[str]]) -> str:
     """Plain text with the first column set left and the others right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

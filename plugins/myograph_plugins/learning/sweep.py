@@ -9,8 +9,9 @@ from typing import Any
 
 import myograph
 from myograph_plugins.batch.pool import Load, Pool
-from myograph_plugins.learning.extraction import Extractor, Recording
+from myograph_plugins.learning.extraction import Extractor
 from myograph_plugins.learning.layout import Layout
+from myograph_plugins.learning.recordings import Recording
 
 
 def sweep(

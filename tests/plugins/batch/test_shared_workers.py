@@ -9,8 +9,8 @@ from myograph_plugins.comparison.design import design_of, simulated_recordings
 from myograph_plugins.comparison.study import Study
 from myograph_plugins.comparison.tables import TABLES, table
 from myograph_plugins.learning.commands import evaluate, train
-from myograph_plugins.learning.extraction import recordings_of
 from myograph_plugins.learning.fitting import one_device
+from myograph_plugins.learning.recordings import recordings_of
 from myograph_plugins.learning.training import gather
 
 

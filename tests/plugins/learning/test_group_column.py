@@ -10,7 +10,7 @@ from scipy.io import savemat
 import myograph
 from myograph.commands import parse_vars
 from myograph_plugins.learning.commands import evaluate, train
-from myograph_plugins.learning.extraction import recordings_of
+from myograph_plugins.learning.recordings import recordings_of
 from myograph_plugins.learning.training import gather
 
 PLUGINS = myograph.Plugins()

@@ -13,12 +13,12 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import myograph
 from myograph_plugins.learning.examples import Examples
-from myograph_plugins.learning.extraction import recordings_of
 from myograph_plugins.learning.fitting import fit_model, fit_temperature
 from myograph_plugins.learning.folds import split
 from myograph_plugins.learning.layout import layout_of
 from myograph_plugins.learning.model import load_model, make_network
 from myograph_plugins.learning.networks import Lesson
+from myograph_plugins.learning.recordings import recordings_of
 from myograph_plugins.learning.scores import Scores
 from myograph_plugins.learning.training import gather
 

@@ -27,6 +27,7 @@ class Lesson:
         report: Takes the fraction of the work that is done.
         accelerator: The kind of device that Lightning trains on.
         devices: 1, or a list with the number of the one device to use.
+        shifted: Takes inputs and a NumPy generator, and gives them as they might be with the electrodes moved.
     """
 
     inputs: NDArray[np.float32]
@@ -39,6 +40,7 @@ class Lesson:
     report: Callable[[float], None] = field(default=lambda fraction: None)
     accelerator: str = "cpu"
     devices: int | list[int] = 1
+    shifted: Callable[[NDArray[np.float32], np.random.Generator], NDArray[np.float32]] | None = None
 
     @property
     def continuous(self) -> bool:

@@ -11,6 +11,7 @@ from pydantic import Field
 
 import myograph
 from myograph_plugins.learning.networks import Lesson, NeuralNetwork, Weights
+from myograph_plugins.learning.networks.blend import linear_votes
 from myograph_plugins.learning.networks.lda import Discriminant
 
 _SHRINKAGE = 0.05
@@ -19,7 +20,7 @@ _SHRINKAGE = 0.05
 class Perceptron(NeuralNetwork):
     """Two hidden layers of rectified linear units over all features of all channels.
 
-    A linear discriminant may vote along. It holds up better when effort or electrodes have shifted since training.
+    Linear models may vote along. They hold up better when effort or electrodes have shifted since training.
     """
 
     class Params(NeuralNetwork.Params):
@@ -28,7 +29,9 @@ class Perceptron(NeuralNetwork):
         dropout: float = Field(default=0.05, ge=0, lt=1)
         """The share of inputs and units that is switched off in each training step."""
         linear: float = Field(default=0.0, ge=0, le=10)
-        """The weight of a linear discriminant's vote beside the network's, while no channel is missing."""
+        """The weight of a linear model's vote beside the network's; for classes, while no channel is missing."""
+        simple: float = Field(default=0.0, ge=0, le=10)
+        """Likewise, of a discriminant on the three most telling features. With it, validation may change the blend."""
 
     def module(self, channels: int, features: int, classes: int) -> Any:
         from torch import nn
@@ -44,10 +47,21 @@ class Perceptron(NeuralNetwork):
         return nn.Sequential(layers | {"last": nn.Linear(width, classes)})
 
     def fit(self, lesson: Lesson) -> Weights:
-        weights = dict(super().fit(lesson))
-        if self.params.linear and len(set(lesson.targets)) == lesson.classes:
-            discriminant = Discriminant(Discriminant.Params(shrinkage=_SHRINKAGE)).fit(lesson)
-            weights |= {f"linear.{name}": self.params.linear * array for name, array in discriminant.items()}
+        weights, params = dict(super().fit(lesson)), self.params
+        if lesson.continuous and params.linear:
+            ridge = Discriminant(Discriminant.Params(shrinkage=_SHRINKAGE)).fit(lesson)
+            for name, array in ridge.items():
+                weights[f"last.{name}"] = weights[f"last.{name}"] / (1 + params.linear)
+                weights[f"ridge.{name}"] = array * params.linear / (1 + params.linear)
+        elif (
+            (params.linear or params.simple)
+            and not lesson.continuous
+            and len(set(lesson.targets)) == lesson.classes
+        ):
+            assert lesson.held_out is not None
+            logits = self.predict(weights, lesson.held_out.inputs.astype(np.float64))
+            votes = linear_votes(lesson, params.linear, params.simple, logits)
+            weights |= {f"linear.{name}": array for name, array in votes.items()}
         return weights
 
     def summed(self, members: Sequence[Weights]) -> Callable[[myograph.FloatArray], Any]:
@@ -68,4 +82,4 @@ class Perceptron(NeuralNetwork):
         if "linear.weight" in weights:
             votes = layer("linear", flat)
             logits += votes if flat.all() else votes * np.all(inputs.any(axis=2), axis=1)[:, None]
-        return logits
+        return logits + layer("ridge", flat) if "ridge.weight" in weights else logits

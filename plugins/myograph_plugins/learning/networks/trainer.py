@@ -26,6 +26,8 @@ _PATIENCE = 6
 _DISTURBED = 0.7  # the share of examples that is drawn from disturbed copies
 _LOST = 0.15  # the share in which one channel is missing
 _SMOOTHING = 0.15  # labels that follow a prompt are wrong for as long as the person takes to react
+_JITTER = 0.3  # noise on the inputs of a regression, which often has only seconds of signal to learn from
+_USUAL_CLASSES = 8  # with more, an epoch may have more steps, up to four times
 _FINE_TUNING = 0.2  # of the learning rate
 
 
@@ -35,7 +37,8 @@ class _Batches:
     def __init__(self, lesson: Lesson, steps: int, size: int, fixed: bool = False) -> None:
         self._lesson, self._steps, self._size, self._fixed = lesson, steps, size, fixed
         self._random = np.random.default_rng(lesson.seed)
-        weights = 1 / np.bincount(lesson.targets)[lesson.targets]
+        targets = np.zeros(len(lesson.inputs), int) if lesson.continuous else lesson.targets
+        weights = 1 / np.bincount(targets)[targets]
         self._chances = weights / weights.sum()
 
     def __len__(self) -> int:
@@ -51,6 +54,10 @@ class _Batches:
                 inputs[disturbed] = lesson.copies[
                     random.integers(len(lesson.copies), size=disturbed.sum()), rows[disturbed]
                 ]
+            if lesson.shifted:
+                inputs = lesson.shifted(inputs, random)
+            if lesson.continuous and not self._fixed:
+                inputs += _JITTER * random.standard_normal(inputs.shape, np.float32)
             if (channels := inputs.shape[1]) > 2:
                 lost = np.flatnonzero(random.random(self._size) < _LOST)
                 inputs[lost, random.integers(channels, size=len(lost))] = 0
@@ -77,6 +84,8 @@ class _Learner(lightning.LightningModule):
         }
 
     def _loss(self, batch: tuple[torch.Tensor, torch.Tensor]) -> torch.Tensor:
+        if self._lesson.continuous:
+            return torch.nn.functional.mse_loss(self.module(batch[0]), batch[1])
         shown = self._shown.to(self.device)
         logits, targets = self.module(batch[0])[:, shown], torch.searchsorted(shown, batch[1])
         return torch.nn.functional.cross_entropy(logits, targets, label_smoothing=_SMOOTHING)
@@ -131,7 +140,8 @@ def require_device(accelerator: str, devices: int | list[int]) -> None:
 def fit(module: Callable[..., Any], settings: Any, lesson: Lesson) -> Weights:
     """The weights of the epoch with the lowest validation loss."""
     assert lesson.held_out is not None
-    steps = int(np.clip(len(lesson.inputs) // _BATCH, *_STEPS))
+    more = np.clip(lesson.classes / _USUAL_CLASSES, 1, 4)
+    steps = int(np.clip(len(lesson.inputs) // _BATCH, _STEPS[0], _STEPS[1] * more))
     with _quiet_and_repeatable(lesson.seed):
         learner = _Learner(module, settings, lesson, steps)
         _trainer(
