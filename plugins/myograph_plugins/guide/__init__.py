@@ -1,4 +1,4 @@
-"""Guided recording: prompts a person through a list of labels, and keeps what they do for training."""
+"""Guided recording: prompts a person through labels or along moving targets, and keeps what they do for training."""
 
 import myograph
 

@@ -3,28 +3,29 @@
 import re
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import myograph
-from myograph.commands import GraphArgument, PluginOption, SetOption, parse_vars, tell
-
-if TYPE_CHECKING:
-    from myograph_plugins.guide._visit import Visit
+from myograph.commands import GraphArgument, PluginOption, SetOption, parse_vars
 
 _MAX_LABELS, _LONGEST_LABEL = 100, 100
-_OF_THE_SOURCE = ("input", "rate", "channels", "label_column", "paced")
+_EXAMPLES = {"labels": "rest,fist,open", "targets": "grip,wrist", "signed": "wrist"}
 
 
 def guide(
     graph: GraphArgument,
-    labels: Annotated[str, typer.Option(metavar="A,B,...", help="What to ask for, such as rest,fist,open.")],
+    labels: Annotated[
+        str | None, typer.Option(metavar="A,B,...", help="What to ask for, such as rest,fist,open.")
+    ] = None,
     out: Annotated[
         Path, typer.Option(metavar="FOLDER", help="Where to record. An existing one is added to.")
-    ],
-    repetitions: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="Trials of each label.")] = 5,
-    hold: Annotated[str, typer.Option(metavar="LENGTH", help="How long each is held.")] = "3s",
+    ] = ...,  # type: ignore[assignment]  # which typer takes for required
+    repetitions: Annotated[
+        int, typer.Option(min=1, max=1000, metavar="N", help="Trials of each; 1 with --recalibrate.")
+    ] = 5,
+    hold: Annotated[str, typer.Option(metavar="LENGTH", help="How long each label is held.")] = "3s",
     rest: Annotated[str, typer.Option(metavar="LENGTH", help="The break after a hold.")] = "2s",
     countdown: Annotated[str, typer.Option(metavar="LENGTH", help="The warning before a hold.")] = "3s",
     reaction: Annotated[
@@ -33,53 +34,109 @@ def guide(
     person: Annotated[
         str, typer.Option(metavar="NAME", help="Who is recorded, for groups and file names.")
     ] = "person",
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same order.")] = 0,
+    seed: Annotated[
+        int, typer.Option(min=0, metavar="N", help="The same seed gives the same order and courses.")
+    ] = 0,
     view: Annotated[bool, typer.Option("--view", help="Prompt in a browser.")] = False,
     settings: SetOption = None,
     plugin: PluginOption = None,
+    targets: Annotated[
+        str | None,
+        typer.Option(metavar="A,B,...", help="In place of labels: what to move from 0 to 1, such as grip."),
+    ] = None,
+    signed: Annotated[
+        str | None, typer.Option(metavar="A,B,...", help="The targets that go from -1 to 1, such as wrist.")
+    ] = None,
+    length: Annotated[
+        str, typer.Option("--length", metavar="LENGTH", help="How long a target's course lasts.")
+    ] = "20s",
+    recalibrate: Annotated[
+        Path | None,
+        typer.Option(metavar="MODEL", help="Ask for this model's labels or targets, and then adapt it."),
+    ] = None,
+    context: typer.Context = None,  # type: ignore[assignment]  # typer knows it only by its plain type
 ) -> None:
-    """Prompt a person through gestures or states, and record them for training."""
+    """Prompt a person through gestures, states or moving targets, and record them for training."""
     from myograph_plugins.guide._conduct import conduct
+    from myograph_plugins.guide._course import Targets
+    from myograph_plugins.guide._ending import Ending
     from myograph_plugins.guide._folder import Folder
     from myograph_plugins.guide._graph import LISTENER, source_graph
     from myograph_plugins.guide._protocol import plan
     from myograph_plugins.guide._visit import Visit
 
-    given = {"countdown": countdown, "hold": hold, "rest": rest, "reaction": reaction}
-    lengths = {name: _length(name, text) for name, text in given.items()}
-    trials = plan(_labels(labels), repetitions, seed)
+    def typed(option: str) -> bool:
+        source = context.get_parameter_source(option) if context else None
+        return source is not None and source.name != "DEFAULT"
+
+    if sum(each is not None for each in (labels, targets, recalibrate)) != 1:
+        raise myograph.InputError(
+            "say what to ask for, with exactly one of --labels rest,fist,open, --targets grip "
+            "and --recalibrate MODEL"
+        )
     loaded = myograph.load(graph, plugins=plugin or (), **parse_vars(settings))
+    if recalibrate is not None:
+        from myograph_plugins.learning.model import load_model
+
+        card = load_model(recalibrate := recalibrate.expanduser(), loaded.plugins).card
+        names, continuous = list(card.labels), getattr(card, "continuous", False)
+        repetitions = repetitions if typed("repetitions") else 1
+    else:
+        continuous = targets is not None
+        names = _names("targets" if continuous else "labels", targets or labels or "")
+    if continuous and typed("hold"):
+        raise myograph.InputError("--hold is for labels; say how long a target's course lasts with --length")
+    if not continuous and (typed("length") or signed is not None):
+        raise myograph.InputError("--length and --signed are for targets; a label lasts for --hold")
+    given = {"countdown": countdown, "rest": rest, "reaction": reaction}
+    given |= {"length": length} if continuous else {"hold": hold}
     terminal = not view and sys.stdin.isatty() and sys.stdout.isatty()
-    visit = Visit(trials, lengths, Folder(out.expanduser(), person), attended=view or terminal)
-    # The recordings hold the chosen channels at their rate, so training must not choose again.
-    kept = [each for each in settings or () if each.partition("=")[0].strip() not in _OF_THE_SOURCE]
-    options = [word for each in kept for word in ("--set", each)]
-    options += [word for each in plugin or () for word in ("--plugin", str(each))]
+    visit = Visit(
+        plan(names, repetitions, seed),
+        {name: _length(name, text) for name, text in given.items()},
+        Folder(out.expanduser(), person),
+        attended=view or terminal,
+        targets=Targets(_lowest(names, signed), seed) if continuous else None,
+    )
+    ending = Ending(visit, graph, settings or (), plugin or ())
     try:
         conduct(source_graph(loaded, visit), visit, view, terminal)
     except myograph.MyographError as error:
         if visit.folder.saved:
-            _sum_up(visit, graph, options)
+            ending.sum_up()
+            ending.offer_training()
         if str(error).startswith(place := f"node '{LISTENER}': "):  # the user's graph has no such node
             raise myograph.InputError(str(error).removeprefix(place)) from error
         raise
-    _sum_up(visit, graph, options)
+    ending.sum_up()
+    if recalibrate is None:
+        ending.offer_training()
+    else:
+        ending.recalibrate(recalibrate)
 
 
-def _labels(text: str) -> list[str]:
-    labels = [label.strip() for label in text.split(",")]
-    if len(labels) > _MAX_LABELS:
-        raise myograph.InputError(f"--labels: there are {len(labels)}, and the limit is {_MAX_LABELS}")
-    for label in labels:
-        if not 0 < len(label) <= _LONGEST_LABEL or not label.isprintable():
+def _names(option: str, text: str) -> list[str]:
+    names = [name.strip() for name in text.split(",")]
+    if len(names) > _MAX_LABELS:
+        raise myograph.InputError(f"--{option}: there are {len(names)}, and the limit is {_MAX_LABELS}")
+    for name in names:
+        if not 0 < len(name) <= _LONGEST_LABEL or not name.isprintable():
             raise myograph.InputError(
-                f"--labels: each needs 1 to {_LONGEST_LABEL} printable characters, as in rest,fist,open"
+                f"--{option}: each needs 1 to {_LONGEST_LABEL} printable characters, as in {_EXAMPLES[option]}"
             )
-        if labels.count(label) > 1:
+        if names.count(name) > 1:
             raise myograph.InputError(
-                f"--labels: '{label}' is there twice; for more trials, use --repetitions"
+                f"--{option}: '{name}' is there twice; for more trials, use --repetitions"
             )
-    return labels
+    return names
+
+
+def _lowest(targets: list[str], signed: str | None) -> dict[str, float]:
+    both_ways = [] if signed is None else _names("signed", signed)
+    for name in both_ways:
+        if name not in targets:
+            raise myograph.InputError(f"--signed: '{name}' is no target; {myograph.suggest(name, targets)}")
+    return {name: -1.0 if name in both_ways else 0.0 for name in targets}
 
 
 def _length(option: str, text: str) -> "myograph.Length":
@@ -87,25 +144,3 @@ def _length(option: str, text: str) -> "myograph.Length":
         return myograph.Length(f"{text}s" if re.fullmatch(r"[\d.]+", text) else text)
     except myograph.InputError as error:
         raise myograph.InputError(f"--{option}: {error}") from error
-
-
-def _sum_up(visit: "Visit", graph: str, options: list[str]) -> None:
-    from myograph_plugins.guide._shell import command_line
-    from myograph_plugins.guide._terminal import printable
-
-    folder = visit.folder
-    for trial, path in folder.saved.items():
-        if visit.faulty[trial]:
-            tell(printable(f"{path} has {visit.faulty[trial]}."))
-    if folder.complete != folder.manifest:
-        remedy = "Close it if another program has it open, and the next visit adds the missing rows"
-        tell(printable(f"{folder.trouble}. {remedy}. Until then, {folder.complete} lists every trial."))
-    count = sum(not trial.calibrates for trial in folder.saved)
-    simulated = " of simulated signals" * visit.signal.simulated
-    print(f"Recorded {count} of {len(visit.trials) - 1} trials{simulated} in {folder.path}")
-    if calibration := folder.saved.get(visit.trials[0]):
-        print(f"For bursts, the noise at rest: {command_line(['--set', f'calibration={calibration}'])}")
-    if count or folder.listed:
-        model = folder.unused("trained", ".model")
-        train = ["myograph", "train", graph, str(folder.complete), "--out", str(model), *options]
-        print(f"Train with:\n  {command_line(train)}")

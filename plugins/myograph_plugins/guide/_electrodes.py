@@ -47,6 +47,11 @@ class Levels:
     def add(self, samples: myograph.FloatArray) -> None:
         self._recent = np.concatenate([self._recent, samples[-self._size :]])[-self._size :]
 
+    def overall(self) -> float:
+        """The RMS over all channels."""
+        with np.errstate(all="ignore"):
+            return float(np.sqrt(self._recent.var(axis=0).mean()))
+
     def now(self) -> list[dict[str, Any]]:
         recent, signal = self._recent, self._signal
         if len(recent) < self._size:

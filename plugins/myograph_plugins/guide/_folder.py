@@ -13,6 +13,7 @@ from pathlib import Path
 
 import myograph
 from myograph_plugins.files.manifest import Entry, read_manifest
+from myograph_plugins.files.myo.reader import MyoReader
 from myograph_plugins.files.myo.writer import Writer
 from myograph_plugins.files.text.table import read_table
 from myograph_plugins.guide._protocol import Trial
@@ -48,11 +49,19 @@ class Folder:
         self.earlier = max((int(match[1]) for match in matches if match), default=0)
         """The person's last repetition before this visit."""
 
-    def require_alike(self, signal: myograph.Signal) -> None:
+    def require_alike(self, signal: myograph.Signal, targets: Sequence[str]) -> None:
         """Refuse now what training would refuse later, or would silently mix."""
         for entry in [entry for entry in self._entries if entry.path.suffix == ".myo"][-1:]:
+            streams = MyoReader(entry.path, lambda _: None).streams()
+            earlier = streams["targets"].signal.channels if "targets" in streams else ()
+            if earlier != tuple(targets):
+                raise myograph.InputError(
+                    f"{self.path}: its recordings have {_asked(earlier)}, but this visit has {_asked(targets)}; "
+                    "choose another folder with --out"
+                )
             graph = myograph.Graph()
-            found = graph.check(graph.add("earlier", "file", path=entry.path))["earlier"]
+            graph.add("earlier", "file", path=entry.path, target_column="targets" if earlier else None)
+            found = graph.check("earlier")["earlier"]
             assert isinstance(found, myograph.Signal)
             alike = found.shape == signal.shape and abs(found.rate / signal.rate - 1) < 0.01
             if not alike or found.simulated != signal.simulated:
@@ -67,6 +76,7 @@ class Folder:
         signal: myograph.Signal,
         chunks: Sequence[myograph.Chunk],
         labels: Sequence[myograph.Event],
+        targets: myograph.Chunk | None = None,
     ) -> None:
         """Store a trial. One that is done again replaces its own file, and only once the new one is whole."""
         partial = self.path / f".trial.{os.getpid()}.partial"
@@ -74,6 +84,8 @@ class Folder:
             "signal": signal,
             "labels": myograph.Events(simulated=signal.simulated),
         }
+        if targets is not None:
+            streams["targets"] = targets.signal
         group = f"{self._person}-{self.earlier + trial.repetition:02}"
         name = "calibration" if trial.calibrates else f"{group}-{_safe(trial.label, 'label')}"
         try:
@@ -82,6 +94,8 @@ class Folder:
                 writer.write("labels", labels)
                 for chunk in chunks:
                     writer.write("signal", chunk)
+                if targets is not None:
+                    writer.write("targets", targets)
             path = self.saved.get(trial) or self.unused(name, ".myo")
             partial.replace(path)
             if trial not in self.saved and not trial.calibrates:
@@ -100,6 +114,12 @@ class Folder:
         if self.trouble:
             self.complete = self.unused("manifest", ".csv")
             write_whole(self.complete, self._with_rows(self._content))
+
+    def list_visit(self) -> Path:
+        """Write a manifest of this visit's trials alone."""
+        rows = [f"{p.name},{self._rows[p.name]}\n" for trial, p in self.saved.items() if not trial.calibrates]
+        write_whole(path := self.unused("recalibration", ".csv"), _HEADER + "".join(rows).encode())
+        return path
 
     def unused(self, name: str, suffix: str) -> Path:
         paths = (self.path / f"{name}{f'-{n}' if n > 1 else ''}{suffix}" for n in itertools.count(1))
@@ -163,6 +183,10 @@ def _entries(manifest: Path) -> list[Entry]:
 def _safe(text: str, otherwise: str) -> str:
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     return "_".join(re.findall(r"[A-Za-z0-9]+", plain))[:_LONGEST_NAME] or otherwise
+
+
+def _asked(targets: Sequence[str]) -> str:
+    return f"the targets {','.join(targets)}" if targets else "labels"
 
 
 def _described(signal: myograph.Signal) -> str:

@@ -15,6 +15,7 @@ LISTENER = "guided_recording"
 _CHUNK = 0.02  # seconds
 _IDLE = 60  # seconds of rest that are simulated at a time
 _SHORTEST_STATE = 0.2  # seconds, the simulator's limit
+_LAG = 0.1  # seconds by which the simulated person trails a course
 
 
 def source_graph(graph: myograph.Graph, visit: Visit) -> myograph.Graph:
@@ -32,9 +33,11 @@ def source_graph(graph: myograph.Graph, visit: Visit) -> myograph.Graph:
 
 
 def _source_of(graph: myograph.Graph) -> str:
-    """The source that feeds the classifier, or else the first."""
+    """The source that feeds the model, or else the first."""
     nodes = graph.nodes
-    name = next((name for name, node in nodes.items() if node.type == "classify"), next(iter(nodes)))
+    name = next(
+        (name for name, node in nodes.items() if node.type in ("classify", "regress")), next(iter(nodes))
+    )
     while inputs := nodes[name].input:
         main = inputs.get("signal") if isinstance(inputs, Mapping) else None
         name = (main if isinstance(main, str) else nodes[name].upstream[0]).partition(".")[0]
@@ -85,14 +88,24 @@ class SimulatedPerson(myograph.Source):
         visit: Any
 
     def setup(self) -> myograph.Signal:
-        labels = dict.fromkeys(trial.label for trial in self.params.visit.trials)
+        visit: Visit = self.params.visit
+        asked: dict[str, Any]
+        if visit.targets:
+            asked = {"course": {name: [("1s", lowest)] for name, lowest in visit.targets.lowest.items()}}
+        else:
+            asked = {"script": [(label, "1s") for label in dict.fromkeys(t.label for t in visit.trials)]}
         try:
-            source = self._take(script=[(label, "1s") for label in labels])
+            source = self._take(**asked)
             signal: myograph.Signal = source.setup()["signal"]
         except myograph.ParamError as error:
-            if error.param != "script":
+            if error.param not in asked:
                 raise
-            cause = "this simulated scenario follows no prompts" if "no meaning" in str(error) else error
+            option = "--targets" if visit.targets else "--labels"
+            cause = (
+                f"this simulated scenario follows no prompts of {option}"
+                if "no meaning" in str(error)
+                else error
+            )
             raise myograph.InputError(
                 f"{cause}; to record a person, name a device with --set input="
             ) from error
@@ -100,7 +113,7 @@ class SimulatedPerson(myograph.Source):
         return signal
 
     def open(self) -> None:
-        self._opened([(REST, "1s")], 1, 0).close()
+        self._opened([(REST, 1)], 1, 0).close()
 
     def read(self) -> Iterator[Any]:
         visit: Visit = self.params.visit
@@ -113,23 +126,32 @@ class SimulatedPerson(myograph.Source):
                 samples = timing.countdown + hold + timing.rest
             else:
                 states = [(REST, samples := round(_IDLE * self._rate))]
-            least = math.ceil(_SHORTEST_STATE * self._rate)
-            script = [(state, f"{max(least, length)} samples") for state, length in states]
             # Training refuses a recording that it has seen, so a later visit must not repeat this one.
             seed = zlib.crc32(f"{self._seed} {visit.folder.listed} {take}".encode())
-            source = self._opened(script, samples, seed)
+            source = self._opened(states, samples, seed)
             for ports in source.read():
                 yield ports["signal"]
                 if protocol.take != take:
                     break
             source.close()
 
-    def _opened(self, script: list[tuple[str, str]], samples: int, seed: int) -> Any:
+    def _opened(self, states: list[tuple[str, int]], samples: int, seed: int) -> Any:
         chunk = max(1, round(_CHUNK * self._rate))
-        source = self._take(script=script, duration=f"{samples} samples", seed=seed, chunk=chunk)
+        source = self._take(**self._asked(states), duration=f"{samples} samples", seed=seed, chunk=chunk)
         source.setup()
         source.open()
         return source
+
+    def _asked(self, states: list[tuple[str, int]]) -> dict[str, Any]:
+        """The simulator's parameter for these states, the second of which may have a course."""
+        visit: Visit = self.params.visit
+        if not visit.targets:
+            least = math.ceil(_SHORTEST_STATE * self._rate)
+            return {"script": [(state, f"{max(least, length)} samples") for state, length in states]}
+        if len(states) == 1 or not visit.course:
+            return {"course": {}}
+        moves = [(visit.protocol.timing.countdown / self._rate + _LAG, 0.0), *visit.course.moves()]
+        return {"course": {states[1][0]: [(f"{seconds:.6f}s", level) for seconds, level in moves]}}
 
     def _take(self, **params: Any) -> Any:
         return self.context.node(

@@ -54,7 +54,8 @@ def _drawn(prompt: Mapping[str, Any], console: Console) -> RenderableType:
     width, height = console.size
     blocks = console.encoding.startswith("utf")
     style = _STYLES.get(prompt["phase"], "")
-    large = _large(prompt["title"]) if blocks and height >= 20 else []
+    course = _course(prompt["course"], min(61, width - 16), blocks) if prompt["course"] else []
+    large = _large(prompt["title"]) if blocks and height >= 20 + len(course) else []
     if not large or len(large[0]) > width:
         large = ["", prompt["title"], ""]
     banner = [
@@ -69,10 +70,15 @@ def _drawn(prompt: Mapping[str, Any], console: Console) -> RenderableType:
     return Group(
         _line(prompt["progress"] + "    SIMULATED: nobody is being recorded" * prompt["simulated"], "bold"),
         *(Align.center(_line(line, style), style=style) for line in [*banner, ""]),
+        *course,
         _line(clock),
         _line(f"Next: {prompt['next']}" if prompt["next"] else ""),
         _line(prompt["notice"], "bold red"),
-        Align.center(_levels(prompt["levels"], max(1, width // _LEVEL_WIDTH), height - _OTHER_LINES, blocks)),
+        Align.center(
+            _levels(
+                prompt["levels"], max(1, width // _LEVEL_WIDTH), height - _OTHER_LINES - len(course), blocks
+            )
+        ),
         _line(""),
         _line(keys, "bold"),
     )
@@ -80,6 +86,27 @@ def _drawn(prompt: Mapping[str, Any], console: Console) -> RenderableType:
 
 def _line(text: str, style: str = "") -> Align:
     return Align.center(Text(printable(text) or " ", style, no_wrap=True, overflow="ellipsis"))
+
+
+def _course(course: Mapping[str, Any], width: int, blocks: bool) -> list[Align]:
+    """Two bars that grow from 0, which lies in the middle if the target has both signs."""
+    full, empty = "█·" if blocks else "#."
+
+    def cell(level: float) -> int:
+        return int(
+            np.clip(round((width - 1) * (level - course["lowest"]) / (1 - course["lowest"])), 0, width - 1)
+        )
+
+    def bar(name: str, level: float) -> str:
+        first, last = sorted([cell(0), cell(level)])
+        cells = (empty * first + full * (last - first + 1)).ljust(width, empty)
+        return f"{name:>6} {cells} {np.clip(level, -9, 9):5.0%}".ljust(width + 13)
+
+    return [
+        _line(bar("target", course["target"]), "bold blue"),
+        _line(bar("EMG", course["effort"]), "yellow"),
+        _line(course["coming"], "bold"),
+    ]
 
 
 def _levels(levels: list[dict[str, Any]], columns: int, rows: int, blocks: bool) -> Table:

@@ -9,13 +9,18 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
+
 import myograph
+from myograph_plugins.guide._course import Course, Targets
 from myograph_plugins.guide._electrodes import Levels, faults
 from myograph_plugins.guide._folder import Folder
 from myograph_plugins.guide._protocol import Protocol, Timing, Trial
+from myograph_plugins.guide._tracking import Tracking
 
 _SHORTEST, _LONGEST = 0.2, 300.0  # seconds
 _SHORTEST_CALIBRATION = 1.5  # seconds, after the reaction
+_LEAST = {"reaction": 0.0, "length": 5.0}  # seconds
 _SILENCE = 2.0  # seconds
 _WORDS = {
     "ready": ("Ready", "Check the levels, then start"),
@@ -23,7 +28,7 @@ _WORDS = {
     "paused": ("Paused", "An interrupted trial begins again"),
     "fault": ("Redo?", "Check the electrodes and redo it, or keep it and go on"),
     "done": ("Done", "Finish, or redo the last trial"),
-    "finished": ("Finished", "The terminal has the command for training"),
+    "finished": ("Finished", "The terminal says how to go on"),
 }
 _HELD = "Trials are saved, but not yet listed; close manifest.csv if another program has it open."
 _STARTS = {"ready": "Start", "paused": "Go on", "fault": "Keep it"}
@@ -33,9 +38,14 @@ class Visit:
     """The graph calls `begin` and `feed`. A terminal or page, in any thread, calls `press` and `prompt`."""
 
     def __init__(
-        self, trials: Sequence[Trial], lengths: Mapping[str, myograph.Length], folder: Folder, attended: bool
+        self,
+        trials: Sequence[Trial],
+        lengths: Mapping[str, myograph.Length],
+        folder: Folder,
+        attended: bool,
+        targets: Targets | None = None,
     ) -> None:
-        self.trials, self.folder = trials, folder
+        self.trials, self.folder, self.targets = trials, folder, targets
         self.faulty: dict[Trial, str] = {}
         self.lines: deque[str] = deque()
         """What has happened, for a plain log to take away."""
@@ -50,22 +60,28 @@ class Visit:
         self._chunks: list[myograph.Chunk] = []
         self._told: tuple[int, str] | None = None
         self._trial_began = 0
+        self._tracking = Tracking()
+        self.course: Course | None = None
+        """That of the latest trial to begin, if it has one."""
 
     def begin(self, signal: myograph.Signal) -> None:
         if signal.axes:
             raise myograph.InputError(f"the source gives {signal}, but guided recording needs plain channels")
         samples = {name: length.samples(signal.rate) for name, length in self._lengths.items()}
         for name, length in self._lengths.items():
-            least = 0 if name == "reaction" else _SHORTEST
+            least = _LEAST.get(name, _SHORTEST)
             if not least <= length.seconds(signal.rate) <= _LONGEST:
                 raise myograph.InputError(f"--{name} is {length}; it must be from {least:g}s to 5min")
-        if samples["hold"] - samples["reaction"] < round(_SHORTEST * signal.rate):
+        calibration = samples["reaction"] + round(_SHORTEST_CALIBRATION * signal.rate)
+        calibration = max(calibration, samples.get("hold", 0))
+        if self.targets:
+            samples["hold"] = samples.pop("length")
+        elif samples["hold"] - samples["reaction"] < round(_SHORTEST * signal.rate):
             raise myograph.InputError(
                 f"--hold is {self._lengths['hold']}, and its first {self._lengths['reaction']} get no label; "
                 "hold for longer, or shorten --reaction"
             )
-        self.folder.require_alike(signal)
-        calibration = max(samples["hold"], samples["reaction"] + round(_SHORTEST_CALIBRATION * signal.rate))
+        self.folder.require_alike(signal, list(self.targets.lowest) if self.targets else [])
         self.signal, self._levels = signal, Levels(signal)
         self.protocol = Protocol(self.trials, Timing(**samples, calibration=calibration), self._attended)
         self._note_phase()
@@ -90,6 +106,8 @@ class Visit:
                     part = chunk.data[start - chunk.index : stop - chunk.index]
                     self._chunks.append(myograph.Chunk(part, start))
                 self._advance(stop)
+            if self.targets and len(chunk):
+                self._track()
             while self._pressed:
                 getattr(protocol, self._pressed.popleft())()
                 self._note_phase()
@@ -133,6 +151,9 @@ class Visit:
                 "progress": self._progress(),
                 "notice": "No signal is arriving; check the device." if silent else notice,
                 "simulated": self.signal.simulated,
+                "course": self._tracking.shown(self.course, self._seconds())
+                if self.course and protocol.phase in ("countdown", "hold")
+                else None,
                 "levels": self._levels.now(),
                 "actions": {action: text for action, text in actions.items() if text},
             }
@@ -143,7 +164,21 @@ class Visit:
             return _WORDS[phase]
         if trial.calibrates:
             return "Keep still", "Get ready" if phase == "countdown" else "Measuring the noise at rest"
-        return trial.label, "Get ready" if phase == "countdown" else "Hold it now"
+        doing = "Follow the target" if self.targets else "Hold it now"
+        return trial.label, "Get ready" if phase == "countdown" else doing
+
+    def _seconds(self) -> float:
+        """The time within the course, which is negative during the countdown."""
+        protocol = self.protocol
+        zero = protocol.began + protocol.timing.countdown * (protocol.phase == "countdown")
+        return (protocol.now - zero) / self.signal.rate
+
+    def _track(self) -> None:
+        phase, trial = self.protocol.phase, self.protocol.trial
+        if trial and self.course and phase in ("countdown", "hold"):
+            self._tracking.follow(trial, self.course, self._seconds(), self._levels.overall())
+        elif phase == "hold":
+            self._tracking.rest(self._levels.overall())
 
     def _progress(self) -> str:
         protocol, count = self.protocol, len(self.trials) - 1
@@ -165,6 +200,13 @@ class Visit:
         self._told = protocol.take, protocol.phase
         if protocol.phase == "countdown":
             self._chunks, self._trial_began, self._notice = [], protocol.now, ""
+            if self.targets and (trial := protocol.trial):
+                self._tracking.begin(trial)
+                number, seconds = (
+                    self.folder.earlier + trial.repetition,
+                    protocol.timing.hold / self.signal.rate,
+                )
+                self.course = None if trial.calibrates else self.targets.course(trial.label, number, seconds)
         if protocol.ends is not None:
             title, advice = self._words()
             seconds = (protocol.ends - protocol.began) / self.signal.rate
@@ -174,9 +216,10 @@ class Visit:
     def _keep(self, trial: Trial) -> bool:
         """Store the hold that has just ended, and say whether it was faulty."""
         protocol, rate = self.protocol, self.signal.rate
-        labelled = protocol.began + protocol.timing.reaction
+        reaction = 0 if self.course else protocol.timing.reaction  # a course is seen coming
+        labelled = protocol.began + reaction
         held = _from(self._chunks, labelled)
-        fault = faults(self.signal, held, protocol.timing.hold_of(trial) - protocol.timing.reaction)
+        fault = faults(self.signal, held, protocol.timing.hold_of(trial) - reaction)
         if fault:
             self._notice = f"The recording of {trial} has {fault}."
             self.lines.append(self._notice)
@@ -187,8 +230,20 @@ class Visit:
             labels.append(myograph.Event((labelled - first) / rate, trial.label))
             chunks = [myograph.Chunk(part.data, part.index - first) for part in _from(self._chunks, first)]
             signal = self.signal.replace(start=0.0)
-            self._saving.append(self._disk.submit(self.folder.save, trial, signal, chunks, labels))
+            targets = self._prompted(trial, first)
+            labels = labels if targets is None else []
+            self._saving.append(self._disk.submit(self.folder.save, trial, signal, chunks, labels, targets))
         return bool(fault)
+
+    def _prompted(self, trial: Trial, first: int) -> myograph.Chunk | None:
+        """Every target at each sample from ``first`` to the end of the course."""
+        if not (self.targets and self.course):
+            return None
+        names, began, rate = list(self.targets.lowest), self.protocol.began, self.signal.rate
+        seconds = np.arange(first - began, self.protocol.timing.hold) / rate
+        data = np.zeros((len(seconds), len(names)))
+        data[:, names.index(trial.label)] = self.course.at(seconds)
+        return myograph.Chunk(data, 0, myograph.Signal(rate, names, simulated=self.signal.simulated))
 
 
 def _from(chunks: Sequence[myograph.Chunk], first: int) -> list[myograph.Chunk]:

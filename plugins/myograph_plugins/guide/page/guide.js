@@ -3,6 +3,7 @@ import { connect } from "./shared/socket.js";
 const IDLE = { start: "Start", pause: "Pause", redo: "Redo", finish: "Finish" };
 const KEYS = { p: "pause", r: "redo", f: "finish" };
 const LONG_TITLE = 12;
+const MARGIN = 0.15; // of the range, above and below it
 const byId = (id) => document.getElementById(id);
 
 // A screen reader would speak unchanged text again.
@@ -19,10 +20,32 @@ function show(prompt) {
   byId("clock").classList.toggle("idle", prompt.seconds === null);
   write(byId("seconds"), String(Math.ceil(prompt.seconds)));
   byId("ring").style.strokeDasharray = `${prompt.share} 1`;
+  showCourse(prompt.course);
   for (const [action, idle] of Object.entries(IDLE)) {
     byId(action).disabled = !prompt.actions[action];
     write(byId(action).firstElementChild, prompt.actions[action] ?? idle);
   }
+}
+
+// The picture's units are seconds from now, and the level with its sign turned, since y runs downwards.
+function showCourse(course) {
+  byId("course").hidden = !course;
+  byId("stage").classList.toggle("tracking", Boolean(course));
+  if (!course) return;
+  const [first, last] = [course.line[0][0], course.line.at(-1)[0]];
+  const range = 1 - course.lowest;
+  const margin = MARGIN * range;
+  const y = (level) => -Math.min(1 + 0.8 * margin, Math.max(course.lowest - 0.8 * margin, level));
+  const points = (line) => line.map(([time, level]) => `${time},${y(level)}`).join(" ");
+  byId("line").ownerSVGElement.setAttribute("viewBox", `${first} ${-1 - margin} ${last - first} ${range + 2 * margin}`);
+  const rules = [1, 1 - range / 2, course.lowest].map((level) => `M${first} ${-level}H${last}`);
+  byId("grid").setAttribute("d", rules.join(""));
+  for (const id of ["band", "line"]) byId(id).setAttribute("points", points(course.line));
+  byId("trace").setAttribute("points", points(course.trace));
+  byId("effort").setAttribute("d", `M0 ${y(course.effort)}h0.0001`);
+  byId("now-label").style.left = `${(100 * first) / (first - last)}%`;
+  write(byId("bottom"), `${100 * course.lowest}%`);
+  write(byId("coming"), course.coming);
 }
 
 function showLevels(levels) {
