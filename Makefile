@@ -43,7 +43,8 @@ docs: .venv/.base
 	$(BIN)/myograph nodes --markdown > docs/nodes.md
 
 starters: .venv/.test
-	$(BIN)/myograph train gestures simulated:1-40 --out $(STARTERS)/gestures.model --overwrite
+	$(BIN)/myograph train gestures simulated:1-40 --out $(STARTERS)/gestures2.model --overwrite
+	$(BIN)/myograph train control simulated:1-40 --out $(STARTERS)/control.model --overwrite
 	$(BIN)/myograph train fingers simulated:1-40 --out $(STARTERS)/fingers.model --overwrite
 	$(BIN)/myograph train spasticity simulated:1-120 --set learn_from=evidence --set "network={type: mlp, width: 16}" \
 		--merge tonic=steady --merge contraction=steady --merge tremor=rhythmic --merge clonic=rhythmic \

@@ -27,11 +27,11 @@ nodes:
   band: {type: highpass, input: emg, cutoff: 10, order: 2}
 
   # All windows end together. The short ones keep the lag small, and the long ones tell a rise from a fall.
-  second:  {type: time_features, input: band, window: 1s, hop: 25ms, log: true, features: [mav, damv]}
-  half:    {type: time_features, input: band, window: 500ms, hop: 25ms, log: true, features: [mav, damv]}
-  quarter: {type: time_features, input: band, window: 250ms, hop: 25ms, log: true, features: [mav, damv]}
-  latest:  {type: time_features, input: band, window: 100ms, hop: 25ms, log: true, features: [mav, damv]}
-  features: {type: join, input: [second, half, quarter, latest]}
+  longest:  {type: time_features, input: band, window: 700ms, hop: 25ms, log: true, features: [mav, damv]}
+  long:     {type: time_features, input: band, window: 400ms, hop: 25ms, log: true, features: [mav, damv]}
+  short:    {type: time_features, input: band, window: 200ms, hop: 25ms, log: true, features: [mav, damv]}
+  shortest: {type: time_features, input: band, window: 100ms, hop: 25ms, log: true, features: [mav, damv]}
+  features: {type: join, input: [longest, long, short, shortest]}
 
   estimates:
     type: regress

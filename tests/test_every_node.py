@@ -1,5 +1,6 @@
 """Every installed node goes through check_node with its own examples. A new node needs no entry here."""
 
+import dataclasses
 import importlib.util
 
 import numpy as np
@@ -11,6 +12,9 @@ from plugins.links import ends
 
 import myograph
 from myograph.testing import check_node
+from myograph_plugins.learning.examples import Examples
+from myograph_plugins.learning.fitting import fit_model
+from myograph_plugins.learning.layout import layout_of
 
 PLUGINS = myograph.Plugins()
 
@@ -59,20 +63,30 @@ def classifier(folder):
     )
 
 
-def model_for(features, folder):
-    from myograph_plugins.learning.examples import Examples
-    from myograph_plugins.learning.fitting import fit_model
-    from myograph_plugins.learning.layout import layout_of
-
+def examples_of(features):
     count = len(features)
     labels, blank = np.array(["a", "b"], object)[np.arange(count) // 50 % 2], np.full(count, "", object)
     copies, zeros = np.empty((count, 0, *features.data.shape[1:]), np.float32), np.zeros(count, int)
     layout = layout_of(features.signal, [], per_channel=False)
-    examples = Examples(
+    return Examples(
         layout, True, features.data, copies, labels, blank, zeros, features.time, blank, zeros > 0
     )
-    (folder / "lda.model").write_bytes(fit_model(examples, "lda", PLUGINS).to_bytes())
+
+
+def model_for(features, folder):
+    fit_model(examples_of(features), "lda", PLUGINS).save(folder / "lda.model")
     return folder / "lda.model"
+
+
+def regression(folder):
+    features = myograph.load("control").collect("features", duration="5s")["features"]
+    examples = dataclasses.replace(
+        examples_of(features), values=features.data[:, 0, :1], targets={"grip": "N"}
+    )
+    examples.labels[:] = "target"
+    fit_model(examples, "linear", PLUGINS).save(folder / "grip.model")
+    params = {"model": folder / "grip.model", "dead_band": 0.1, "smoothing": "100ms"}
+    check_node("regress", params, inputs=features)
 
 
 def included(folder):
@@ -196,6 +210,7 @@ WITH_PREPARATION = {
     "serial": serial_board,
     "graph": included,
     "classify": classifier,
+    "regress": regression,
 }
 
 

@@ -79,7 +79,7 @@ def guide(
         from myograph_plugins.learning.model import load_model
 
         card = load_model(recalibrate := recalibrate.expanduser(), loaded.plugins).card
-        names, continuous = list(card.labels), getattr(card, "continuous", False)
+        names, continuous = list(card.labels), card.continuous
         repetitions = repetitions if typed("repetitions") else 1
     else:
         continuous = targets is not None

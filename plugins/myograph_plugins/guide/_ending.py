@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -45,6 +44,8 @@ class Ending:
             print(f"Train with:\n  {self._command(train, self._for_recordings())}")
 
     def recalibrate(self, model: Path) -> None:
+        from myograph_plugins.learning import api
+
         folder = self.visit.folder
         recorded = {trial.label for trial in folder.saved if not trial.calibrates}
         if missing := sorted({trial.label for trial in self.visit.trials[1:]} - recorded):
@@ -55,7 +56,6 @@ class Ending:
         manifest = folder.list_visit()
         tell(printable(f"Recalibrating on the trials in {manifest}"))
         settings = parse_vars(_without(self._for_recordings(), "model"))
-        api = importlib.import_module("myograph_plugins.learning.api")
         adapted = api.recalibrate(self.graph, manifest, model, plugins=self.plugins, **settings)
         adapted.save(path := folder.unused("recalibrated", ".model"))
         run = self._command(["run", self.graph], [*_without(self.settings, "model"), f"model={path}"])

@@ -10,6 +10,7 @@ from typing import Any
 import myograph
 from myograph_plugins.guide._protocol import REST
 from myograph_plugins.guide._visit import Visit
+from myograph_plugins.learning.recordings import source_of
 
 LISTENER = "guided_recording"
 _CHUNK = 0.02  # seconds
@@ -38,10 +39,7 @@ def _source_of(graph: myograph.Graph) -> str:
     name = next(
         (name for name, node in nodes.items() if node.type in ("classify", "regress")), next(iter(nodes))
     )
-    while inputs := nodes[name].input:
-        main = inputs.get("signal") if isinstance(inputs, Mapping) else None
-        name = (main if isinstance(main, str) else nodes[name].upstream[0]).partition(".")[0]
-    return name
+    return source_of(graph, name)
 
 
 def _simulator(kind: str, params: Mapping[str, Any]) -> dict[str, Any] | None:

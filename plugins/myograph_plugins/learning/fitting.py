@@ -29,6 +29,7 @@ from myograph_plugins.learning.shapes import class_shapes, distance_to_nearest, 
 MAX_LABELS = 200
 MAX_INPUTS = 8192
 _FOLDS = 4
+_RIDGE = 0.05
 _LEAST_RING = 4  # channels
 _NOVELTY_MARGIN = 1.25  # over the distance within which 99.5% of the held-out examples lie
 
@@ -131,7 +132,9 @@ class _Course:
         linear = Lesson(self.summary.astype(np.float32), targets, len(card["labels"]), self._copies[:0])
         parts = parts | {f"member{number}": weights for number, weights in enumerate(members)}
         parts["scaling"] = {key: np.asarray(each) for key, each in dataclasses.asdict(self.scaling).items()}
-        parts["baseline"] = Discriminant(Discriminant.Params()).fit(linear)
+        parts["baseline"] = Discriminant(
+            Discriminant.Params(**{"shrinkage": _RIDGE} if linear.continuous else {})
+        ).fit(linear)
         parts["seen"] = {
             "marks": distinct(np.concatenate([examples.marks, *([start.marks] if start else [])]))
         }

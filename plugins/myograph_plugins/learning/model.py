@@ -95,7 +95,7 @@ class Model:
             raw = self.card.trust * raw + affine(self._tuning, summarise(scaled, self.card.layout))
         if not self.card.continuous:
             return softmax(raw / self.card.temperature)
-        return self._in_units(raw).clip(self._targets["low"], self._targets["high"])
+        return self._in_units(raw)
 
     def baseline(self, inputs: NDArray[Any]) -> FloatArray:
         """The answers of a linear model that was fitted to the same data."""
@@ -103,7 +103,10 @@ class Model:
         return self._in_units(raw) if self.card.continuous else softmax(raw)
 
     def _in_units(self, raw: FloatArray) -> FloatArray:
-        return np.asarray(self._targets["mean"] + self._targets["deviation"] * raw)
+        targets = self._targets
+        return np.asarray(
+            (targets["mean"] + targets["deviation"] * raw).clip(targets["low"], targets["high"])
+        )
 
     def novelty(self, inputs: NDArray[Any]) -> FloatArray:
         """The distance to the nearest class of the training data, by that class's own spread."""

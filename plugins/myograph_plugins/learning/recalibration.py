@@ -26,6 +26,7 @@ _OWN_MOVE = 0.7  # of a class's move; the rest is the mean move of all, since on
 _NEW_SPREAD = 0.3
 _TRUST = 0.5
 _RIDGE = 0.3
+_OTHER_UNIT = 8  # times the size of a target
 _LEAST_WINDOWS = 4
 
 
@@ -112,6 +113,13 @@ def _tune_regression(
     model: Model, examples: Examples, flat: FloatArray, values: FloatArray
 ) -> tuple[dict[str, Weights], dict[str, Any]]:
     truth, scale = examples.aimed_at(model.card.labels, "the model").values, model.part("targets")
+    sizes, known = np.abs(truth).max(axis=0), np.maximum(np.abs(scale["low"]), np.abs(scale["high"]))
+    for name, size, old in zip(model.card.labels, sizes, known, strict=True):
+        if size and not 1 / _OTHER_UNIT < size / old < _OTHER_UNIT:
+            raise myograph.InputError(
+                f"'{name}' reaches {size:.3g} here, but {old:.3g} in the model; "
+                "record it in the same unit, or train afresh"
+            )
     errors = (truth - scale["mean"]) / scale["deviation"] - values
     lesson = Lesson(flat[:, None].astype(np.float32), errors, errors.shape[1], np.empty(0, np.float32))
     parts = {

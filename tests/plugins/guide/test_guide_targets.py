@@ -1,7 +1,6 @@
 """Moving targets and recalibration, on the simulated person."""
 
 import shlex
-import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -20,7 +19,7 @@ from myograph_plugins.guide._graph import _source_of
 from myograph_plugins.guide._protocol import plan
 from myograph_plugins.guide._terminal import _drawn
 from myograph_plugins.guide._visit import Visit
-from myograph_plugins.learning import model as models
+from myograph_plugins.learning import api
 
 GRAPH = """
 version: 1
@@ -44,31 +43,10 @@ def guide(tmp_path, monkeypatch):
     return run
 
 
-@pytest.fixture
-def calls(monkeypatch):
-    """Stands in for recalibration, and for a model file that holds its labels as text."""
-    made = []
-
-    class Adapted:
-        def save(self, path):
-            Path(path).write_text("adapted")
-
-        def __str__(self):
-            return "A summary"
-
-    def recalibrate(graph, manifest, model, /, *, plugins=(), **settings):
-        made.append((graph, [entry.path.name for entry in read_manifest(manifest)], model, settings))
-        return Adapted()
-
-    def load_model(path, plugins):
-        labels = path.read_text().split()
-        return SimpleNamespace(card=SimpleNamespace(labels=labels, continuous="grip" in labels))
-
-    monkeypatch.setitem(
-        sys.modules, "myograph_plugins.learning.api", SimpleNamespace(recalibrate=recalibrate)
-    )
-    monkeypatch.setattr(models, "load_model", load_model)
-    return made
+def model_of(graph, **vars):
+    person = "{type: simulator, paced: false, person: 7}"
+    api.train(graph, "simulated:1-2", network="linear", **vars).save("old.model")
+    return ["--recalibrate", "old.model", "--set", f"input={person}"]
 
 
 def read(path):
@@ -184,34 +162,29 @@ def test_a_mistake_is_refused_before_anything_is_recorded(guide, options, messag
     assert not list(Path().glob("takes/*.myo"))
 
 
-def test_recalibration_takes_one_repetition_of_this_visit_alone(guide, calls):
-    Path("old.model").write_text("rest fist")
+def test_recalibration_takes_one_repetition_of_this_visit_alone_and_suits_the_person(guide):
+    options = model_of("gestures")
     for _ in range(2):
-        said = guide(
-            "--recalibrate", "old.model", "--set", "model=old.model", "--set", "output=x", graph="gestures"
-        )
-    graph, trials, model, settings = calls[1]
-    assert (graph, model, settings) == ("gestures", Path("old.model"), {"output": "x"})
-    assert sorted(trials) == ["person-02-fist.myo", "person-02-rest.myo"]
+        said = guide(*options, "--set", "model=old.model", "--set", "output=x", graph="gestures")
+    trials = read_manifest(Path("takes/recalibration-2.csv"))
+    assert [entry.group for entry in trials] == ["person-02"] * 7
     new = Path("takes/recalibrated-2.model")
-    assert (new.read_text(), model.read_text()) == ("adapted", "rest fist")
-    assert "A summary" in said
-    run = ["myograph", "run", "gestures", "--set", UNPACED, "--set", "output=x", "--set", f"model={new}"]
-    assert shlex.split(said.splitlines()[-1]) == run
+    assert shlex.split(said.splitlines()[-1])[-4:] == ["--set", "output=x", "--set", f"model={new}"]
+    before, after = (api.evaluate("gestures", "simulated:7-7", each).as_json() for each in ("old.model", new))
+    assert after["accuracy"] > max(0.8, before["accuracy"])
 
 
-def test_a_continuous_model_is_recalibrated_on_courses(guide, calls):
-    Path("old.model").write_text("grip")
-    guide("--recalibrate", "old.model", "--repetitions", "5", "--length", "5")
-    ((_, trials, _, settings),) = calls
-    assert (len(trials), settings) == (5, {"target_column": "targets"})
+def test_a_continuous_model_is_recalibrated_on_courses(guide):
+    guide(*model_of("control"), "--signed", "wrist", graph="control")
+    before, after = (
+        api.evaluate("control", "simulated:7-7", each).as_json()["r2"]
+        for each in ("old.model", "takes/recalibrated.model")
+    )
+    assert after > before
 
 
-def test_no_model_is_made_if_a_label_has_no_trial(guide, calls):
-    Path("old.model").write_text("rest fist")
+def test_no_model_is_made_if_a_label_has_no_trial(guide):
     Path("short.csv").write_text("a\n" + "1\n2\n" * 10)
-    with pytest.raises(myograph.InputError, match="no trial of fist, rest"):
-        guide(
-            "--recalibrate", "old.model", "--set", "input=short.csv", "--set", "rate=1000", graph="gestures"
-        )
-    assert not calls
+    with pytest.raises(myograph.InputError, match="no trial of extension, fist"):
+        guide(*model_of("gestures"), "--set", "input=short.csv", "--set", "rate=1000", graph="gestures")
+    assert not list(Path().glob("takes/*.model"))
