@@ -10,7 +10,7 @@ vars:
   label_column: null    # its column of labels, by name or by position from 1
   paced: false          # true replays in real time
   model: null
-  network: {type: mlp, dropout: 0.2, linear: 0.15, simple: 0.15}    # what `train` makes
+  network: {type: mlp, width: 128, epochs: 30, dropout: 0.2, linear: 0.2, simple: 0.15}    # what `train` makes
   shift: 0.3            # how far, in electrodes, the armband may sit turned; 0 if they form no ring
   vote: 1               # give the commonest of this many decisions
   dead_band: 0          # for classes.strength

@@ -24,7 +24,7 @@ from myograph_plugins.learning.shapes import class_shapes, shapes_of, spread_of,
 
 _OWN_MOVE = 0.7  # of a class's move; the rest is the mean move of all, since one repetition is a noisy guide
 _NEW_SPREAD = 0.3
-_TRUST = 0.5
+_TRUSTS, _HARM = 0.5 / 4.0 ** np.arange(7), 0.01
 _RIDGE = 0.3
 _OTHER_UNIT = 8  # times the size of a target
 _LEAST_WINDOWS = 4
@@ -70,7 +70,6 @@ def _tune_classifier(
             f"the recordings have only the label '{labels[shown[0]]}'; record each label once"
         )
     old, spread = shapes_of(model), spread_of(model)
-    trust = model.card.trust if model.card.recalibration else _TRUST / max(1.0, model.card.temperature)
 
     def tuning(rows: NDArray[np.bool_]) -> tuple[FloatArray, Weights]:
         moves = (
@@ -81,13 +80,16 @@ def _tune_classifier(
         covariance = (1 - _NEW_SPREAD) * spread + _NEW_SPREAD * within_classes(flat[rows], targets[rows])
         return centres, discriminant(centres, covariance)
 
-    # Confidence is calibrated on each half of every label in turn, with the linear part of the other half.
-    early, unseen = np.zeros(len(flat), bool), trust * logits
+    # Each half of every label is judged by the linear part of the other half.
+    early, unseen = np.zeros(len(flat), bool), np.empty(logits.shape)
     for each in shown:
         rows = np.flatnonzero(targets == each)
         early[rows[: len(rows) // 2]] = True
     for half in (early, ~early):
-        unseen[half] += affine(tuning(~half)[1], flat[half])
+        unseen[half] = affine(tuning(~half)[1], flat[half])
+    # The old model knows more repetitions, so it keeps as much say as does no clear harm.
+    right = [np.mean((unseen + trust * logits).argmax(axis=1) == targets) for trust in _TRUSTS]
+    trust = next(each for each, share in zip(_TRUSTS, right, strict=True) if share >= max(right) - _HARM)
     centres, weights = tuning(np.ones(len(flat), bool))
     today = class_shapes(flat, targets)
     before = np.array(labels, object)[model.answers(examples.inputs).argmax(axis=1)]
@@ -100,8 +102,8 @@ def _tune_classifier(
         },
     }
     return parts, {
-        "trust": trust,
-        "temperature": max(1.0, fit_temperature(unseen, targets)),
+        "trust": float(trust),
+        "temperature": max(1.0, fit_temperature(unseen + trust * logits, targets)),
         "recalibration": {
             "before": Scores.of(examples.labels, before).balanced_accuracy,
             "absent": [label for at, label in enumerate(labels) if at not in shown],

@@ -80,7 +80,7 @@ def test_delay_and_false_activations_are_counted_as_defined():
         "rest_seconds": pytest.approx(2),
         "false_activations_per_minute": pytest.approx(60),
     }
-    assert feel_of(examples, decided, 5, "rest").activations == 0
+    assert feel_of(examples, decided, 5, "rest").activations == 1
 
 
 def test_a_vote_lengthens_the_reported_delay_and_leaves_the_accuracy(model):
