@@ -40,6 +40,11 @@ def myograph_writers() -> Mapping[str, Any]:
 
 
 @_hookspec
+def myograph_describers() -> Mapping[str, Any]:
+    """For ``info``, functions of a path and the `Plugins`. Each gives text and plain data, or else None."""
+
+
+@_hookspec
 def myograph_networks() -> Mapping[str, Any]:
     """Classifiers for ``train`` and ``classify``, by name."""
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -53,6 +53,21 @@ class Fuzzy(Network):
         for column in columns:
             join(strength, np.log(floor + (1 - floor) * grades(*column)), out=strength)
         return strength
+
+    def _as_onnx(self, build: Any, weights: Weights, inputs: str, shape: tuple[int, int]) -> Any:
+        if self.params.contrast and shape[0] > 1:
+            common = build.ReduceMean(inputs, [1])
+            inputs = build.Concat(build.Sub(inputs, common), common, axis=1)
+        edges, floor, bins = weights["edges"], self.params.floor, np.arange(float(self.params.bins))
+        places = build.Div(
+            build.Sub(build.Flatten(inputs), edges[:, :2].mean(axis=1)), edges[:, 1] - edges[:, 0]
+        )
+        distances = build.Abs(build.Sub(build.Unsqueeze(build.Clip(places, 0.0, bins[-1]), [2]), bins))
+        found = build.Einsum(
+            build.Relu(build.Sub(1.0, distances)), weights["memberships"], equation="efb,fcb->efc"
+        )
+        join = build.ReduceSum if self.params.t_norm == "product" else build.ReduceMin
+        return join(build.Log(build.Add(build.Mul(found, 1 - floor), floor)), [1], keepdims=0)
 
     def _cues(self, inputs: FloatArray) -> FloatArray:
         if self.params.contrast and inputs.shape[1] > 1:

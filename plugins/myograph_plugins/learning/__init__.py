@@ -19,10 +19,16 @@ def myograph_networks() -> dict[str, str]:
 
 
 @myograph.hookimpl
+def myograph_describers() -> dict[str, str]:
+    return {"model": f"{__name__}.describing:describe"}
+
+
+@myograph.hookimpl
 def myograph_commands() -> dict[str, str]:
     return {
         "base": f"{__name__}.base_commands:app",
         "evaluate": f"{__name__}.commands:evaluate",
+        "export": f"{__name__}.commands:export",
         "recalibrate": f"{__name__}.commands:recalibrate",
         "train": f"{__name__}.commands:train",
     }

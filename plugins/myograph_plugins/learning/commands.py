@@ -98,6 +98,26 @@ def recalibrate(
     print(f"{adapted}\nWrote {out}")
 
 
+def export(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model file.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.onnx", help="The file to write.")],
+    plugin: PluginOption = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Write a model as ONNX, from features to probabilities or values."""
+    from myograph_plugins.learning.export import to_onnx
+    from myograph_plugins.learning.model import load_model
+    from myograph_plugins.toolkit.writing import require_writable, write_whole
+
+    require_writable(out, overwrite, [model])
+    loaded = load_model(model, myograph.Plugins(plugin or ()))
+    write_whole(out, to_onnx(loaded))
+    shape = ", ".join(map(str, loaded.card.layout.shape))
+    print(
+        f"Wrote {out}. It takes float32 features (example, {shape}), and gives {', '.join(loaded.card.labels)}"
+    )
+
+
 def evaluate(
     graph: GraphArgument,
     manifest: Manifest,

@@ -1,6 +1,7 @@
 """``myograph --help`` imports this, so the work is imported late."""
 
 import json
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,17 +24,27 @@ _Settings = Annotated[
 
 
 def info(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording or a model.")],
     rate: _Rate = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for a program to read.")] = False,
     settings: _Settings = None,
     plugin: PluginOption = None,
 ) -> None:
-    """Show the signals, channels, gaps and events of a recording. It is read to the end, so damage shows."""
+    """Show the signals, gaps and events of a recording, or describe a model.
+
+    A recording is read to the end, so damage shows.
+    """
     from myograph_plugins.files.conversion.description import as_data, as_text
     from myograph_plugins.files.conversion.survey import Survey
+    from myograph_plugins.toolkit.writing import one_line
 
-    survey = Survey(file.expanduser(), rate, _parameters(settings), myograph.Plugins(plugin or ()))
+    file, plugins = file.expanduser(), myograph.Plugins(plugin or ())
+    for name in plugins.names("describers") if os.path.isfile(file) and os.access(file, os.R_OK) else ():  # noqa: PTH113
+        if found := plugins.get("describers", name)(file, plugins):
+            lines = "\n".join(map(one_line, found[0].split("\n")))
+            print(json.dumps(found[1], indent=2) if as_json else lines)
+            return
+    survey = Survey(file, rate, _parameters(settings), plugins)
     with progress("Reading") as show:
         tracks = [survey.track(name, show) for name in survey.streams]
     print(json.dumps(as_data(tracks), indent=2) if as_json else as_text(tracks))

@@ -62,3 +62,10 @@ class Convolutional(NeuralNetwork):
         levels = np.hstack([part.mean(axis=1) for part in np.array_split(filtered, _PARTS, axis=1)])
         units = np.maximum(np.log(levels + _FLOOR) @ weights["hidden.weight"].T + weights["hidden.bias"], 0)
         return np.asarray(units @ weights["last.weight"].T + weights["last.bias"])
+
+    def _as_onnx(self, build: Any, weights: Weights, inputs: str, shape: tuple[int, int]) -> Any:
+        filtered = build.Abs(build.Conv(inputs, weights["filters.weight"]))
+        parts = np.array_split(np.arange(shape[1] - self.params.taps + 1), _PARTS)
+        levels = [build.ReduceMean(build.Gather(filtered, part, axis=2), [2], keepdims=0) for part in parts]
+        units = build.affine(weights, build.Log(build.Add(build.Concat(*levels, axis=1), _FLOOR)), "hidden.")
+        return build.affine(weights, build.Relu(units), "last.")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from pydantic import Field
 
@@ -38,6 +40,9 @@ class Discriminant(Network):
 
     def predict(self, weights: Weights, inputs: myograph.FloatArray) -> myograph.FloatArray:
         return affine(weights, inputs)
+
+    def _as_onnx(self, build: Any, weights: Weights, inputs: str, shape: tuple[int, int]) -> Any:
+        return build.affine(weights, inputs)
 
 
 def discriminant(means: myograph.FloatArray, covariance: myograph.FloatArray) -> Weights:

@@ -83,3 +83,19 @@ class Perceptron(NeuralNetwork):
             votes = layer("linear", flat)
             logits += votes if flat.all() else votes * np.all(inputs.any(axis=2), axis=1)[:, None]
         return logits + layer("ridge", flat) if "ridge.weight" in weights else logits
+
+    def _as_onnx(self, build: Any, weights: Weights, inputs: str, shape: tuple[int, int]) -> Any:
+        units = build.Relu(
+            build.affine(weights, build.Relu(build.affine(weights, inputs, "first.")), "second.")
+        )
+        logits = build.affine(weights, units, "last.")
+        if "linear.weight" in weights:
+            weakest = build.ReduceMin(build.ReduceMax(build.Abs(inputs), [2], keepdims=0), [1])
+            logits = build.Add(
+                logits, build.Mul(build.affine(weights, inputs, "linear."), build.Sign(weakest))
+            )
+        return (
+            build.Add(logits, build.affine(weights, inputs, "ridge."))
+            if "ridge.weight" in weights
+            else logits
+        )
