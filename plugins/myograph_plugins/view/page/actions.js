@@ -1,5 +1,5 @@
 // What changes the run: markers, recording and parameters. `ask` sends a request and resolves to its reply.
-import { byId, element, say } from "./text.js";
+import { byId, element, say } from "./shared/text.js";
 
 function report(target, { error }, success) {
   say(target, error ?? success(), error ? "error" : "muted");

@@ -1,4 +1,4 @@
-import { counted, element, say, short } from "./text.js";
+import { counted, element, say, short } from "./shared/text.js";
 
 const ROW = matchMedia("(pointer: coarse)").matches ? 44 : 37;
 const RAIL = 11;

@@ -1,7 +1,7 @@
-import { HEAT } from "./colours.js";
-import { roundUp } from "./plot.js";
-import { short, unitText } from "./text.js";
-import { extent } from "./track.js";
+import { HEAT } from "./shared/colours.js";
+import { roundUp } from "./shared/plot.js";
+import { short, unitText } from "./shared/text.js";
+import { extent } from "./shared/track.js";
 
 const DECADES = 3;
 const scratch = document.createElement("canvas");

@@ -4,8 +4,8 @@ import { Graph } from "./graph.js";
 import { Panel } from "./panel.js";
 import { readouts } from "./readouts.js";
 import { connect } from "./shared/socket.js";
-import { byId, element, say } from "./text.js";
-import { Track } from "./track.js";
+import { byId, element, say } from "./shared/text.js";
+import { Track } from "./shared/track.js";
 
 const live = { tracks: new Map(), now: 0 };
 const replies = new Map();

@@ -1,9 +1,9 @@
 import { drawHeat, drawPattern } from "./heat.js";
-import { Plot } from "./plot.js";
+import { Plot } from "./shared/plot.js";
 import { drawClasses, drawQuality } from "./states.js";
-import { byId, counted, element, say, short } from "./text.js";
-import { drawFeatures, drawMarkers, drawTraces } from "./traces.js";
-import { Track } from "./track.js";
+import { byId, counted, element, say, short } from "./shared/text.js";
+import { drawFeatures, drawMarkers, drawTraces } from "./shared/traces.js";
+import { Track } from "./shared/track.js";
 
 const DRAW = {
   traces: drawTraces,

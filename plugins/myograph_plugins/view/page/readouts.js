@@ -1,6 +1,6 @@
-import { classColour } from "./colours.js";
+import { classColour } from "./shared/colours.js";
 import { faultsNow } from "./states.js";
-import { element, say, stateOf, withFrequency } from "./text.js";
+import { element, say, stateOf, withFrequency } from "./shared/text.js";
 
 const STALE_SECONDS = 4;
 const age = (time, now) => (now - time > STALE_SECONDS ? `, ${Math.round(now - time)} s ago` : "");

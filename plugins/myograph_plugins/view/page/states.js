@@ -1,5 +1,5 @@
-import { ALARM, classColour, GRID, INK, series } from "./colours.js";
-import { stateOf, withFrequency } from "./text.js";
+import { ALARM, classColour, GRID, INK, series } from "./shared/colours.js";
+import { stateOf, withFrequency } from "./shared/text.js";
 
 const SOUND = "#cfe3f0";
 

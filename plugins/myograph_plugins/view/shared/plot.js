@@ -66,13 +66,17 @@ export class Plot {
     return this.right - 1 + Math.floor(time * pixels) - Math.floor(this.now * pixels);
   }
 
+  time(x) {
+    return this.now - ((this.right - 0.5 - x) * this.span) / this.width;
+  }
+
   timeAxis() {
-    const step = roundUp((this.span * 70) / this.width);
+    const step = roundUp((this.span * (this.now > 1e4 * this.span ? 100 : 70)) / this.width);
     for (let tick = Math.ceil(this.from / step); tick * step <= this.now; tick++) {
       const x = this.x(tick * step);
       if (tick < 0 && this.now >= 0) continue;
       this.box(x, this.top, 1, this.bottom - this.top, GRID);
-      this.#ticks.push([`${short(tick * step, 7)} s`, x]);
+      this.#ticks.push([`${short(tick * step, 10)} s`, x]);
     }
   }
 

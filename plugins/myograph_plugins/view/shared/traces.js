@@ -3,12 +3,12 @@ import { roundUp } from "./plot.js";
 import { short, unitText } from "./text.js";
 import { extent } from "./track.js";
 
-/** A lane for each channel. `marked` events are shaded behind the signal. */
+/** A lane for each channel, and `view.extra` lanes left empty. `marked` events are shaded behind the signal. */
 export function drawTraces(plot, track, view, marked = []) {
   const { channels, units } = track.stream;
-  const lanes = plot.lanes(
-    view.channels.map((at) => ({ name: channels[at], note: unitText(units[at]), columns: [at] })),
-  );
+  const own = view.channels.map((at) => ({ name: channels[at], note: unitText(units[at]), columns: [at] }));
+  plot.drawn = plot.lanes([...own, ...(view.extra ?? [])]);
+  const lanes = plot.drawn.slice(0, own.length);
   const points = track.points(plot);
   eachMarked(plot, lanes, marked, channels, (lane, _, x, width) => plot.box(x, lane.top, width, lane.height, BURST));
   drawLanes(plot, track, view, lanes, points, view.scale !== "each", () => TRACE);
@@ -68,7 +68,6 @@ function drawLanes(plot, track, view, lanes, points, shared, colour) {
   plot.timeAxis();
   plot.gaps(track.gaps);
   const ranges = fit(lanes, points, shared);
-  const dense = (track.stream.step * plot.width) / plot.span <= 1;
   lanes.forEach((lane, number) => {
     plot.box(plot.left, lane.top + lane.height, plot.width, 1, GRID);
     const range = view.hold(lane.name, ranges[number]);
@@ -84,10 +83,14 @@ function drawLanes(plot, track, view, lanes, points, shared, colour) {
       plot.text(short(middle + half, digits), plot.right + 6, lane.top + 6);
       plot.text(short(middle - half, digits), plot.right + 6, lane.top + lane.height - 5);
     } else plot.text(`±${short(half)}`, plot.right + 6, lane.middle);
-    plot.within(lane.top, lane.height, () => {
-      lane.columns.forEach((column, at) => (dense ? band : line)(plot.pen, points, column, y, colour(at)));
-    });
+    lane.y = y;
+    lane.columns.forEach((column, at) => drawColumn(plot, lane, track, points, column, y, colour(at)));
   });
+}
+
+export function drawColumn(plot, lane, track, points, column, y, colour) {
+  const dense = (track.stream.step * plot.width) / plot.span <= 1;
+  plot.within(lane.top, lane.height, () => (dense ? band : line)(plot.pen, points, column, y, colour));
 }
 
 /** Round ranges, which change seldom. Each lane keeps its own middle, as converters have offsets. */

@@ -50,11 +50,11 @@ export class Track {
       if (piece.end + step < plot.from) continue;
       for (let bin = 0; bin < piece.count; bin++) {
         const time = piece.time + bin * step;
-        if (time + step < plot.from) continue;
+        if (time + step < plot.from || time - step > plot.now) continue;
         const x = plot.x(time);
         if (x !== point?.x) {
-          const low = new Float32Array(width).fill(Infinity);
-          const high = new Float32Array(width).fill(-Infinity);
+          const low = new Float64Array(width).fill(Infinity);
+          const high = new Float64Array(width).fill(-Infinity);
           points.push((point = { x, low, high, joined: time - last < 1.5 * step }));
         }
         last = time;
