@@ -44,5 +44,5 @@ def vars_of(
 def _value(folder: Path, column: str, cell: str) -> str | Path:
     """A cell that names a file counts from the manifest's folder, as the column path does."""
     path = folder / os.path.expanduser(cell.replace("\\", "/"))  # noqa: PTH111 - never raises
-    names_file = column == "events" or (path.suffix and os.path.isfile(path))  # noqa: PTH113 - never raises
+    names_file = column in ("events", "labels") or (path.suffix and os.path.isfile(path))  # noqa: PTH113 - never raises
     return path if names_file else cell

@@ -148,6 +148,13 @@ class File(myograph.Source):
         if markers:
             yield {"events": myograph.EventBatch(markers, math.inf)}
 
+    def seek(self, index: int) -> Iterator[myograph.Chunk] | None:
+        """After `setup`, the signal from about a sample on; None if it can only be read from its start."""
+        blocks = None if self._bridged else self.reader._seek(self._name, index)
+        if blocks is None:
+            return None
+        return (myograph.Chunk(np.asarray(each.data)[:, self._kept], each.index) for each in blocks)
+
     def _blocks(self) -> Iterator[tuple[myograph.FloatArray, int, deque[myograph.Event]]]:
         """The wanted channels and then the targets among them, in blocks with their index and changes of label."""
         current, bridge, kept = None, Bridge(self._bridged), self._kept + self._split

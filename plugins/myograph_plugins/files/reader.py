@@ -109,6 +109,10 @@ class Reader:
         """
         raise NotImplementedError(f"{type(self).__name__} needs a blocks method")
 
+    def _seek(self, stream: str, index: int) -> Iterator[Block] | None:
+        """Blocks from a sample on, or from a little before it; None if the format can only be read from its start."""
+        return None
+
     def describe_events(self) -> myograph.Events:
         """What `events` will give, for a format whose markers have values or channels."""
         return myograph.Events(durations=True)

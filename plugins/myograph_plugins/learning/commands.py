@@ -22,7 +22,8 @@ Manifest = Annotated[
     str,
     typer.Argument(
         metavar="MANIFEST",
-        help="A CSV with the columns path, and optionally label, group and vars; a reference base; or simulated:1-20.",
+        help="A CSV with the columns path, and optionally label, group and vars; a reference base; a recording that "
+        "was marked in `view`; or simulated:1-20.",
     ),
 ]
 Merge = Annotated[

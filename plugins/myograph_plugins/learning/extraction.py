@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 import myograph
 from myograph import Chunk, Signal
+from myograph_plugins.files.text.event_table import beside
 from myograph_plugins.learning.classify import Examining
 from myograph_plugins.learning.disturbances import Disturbance
 from myograph_plugins.learning.examples import Examples, concatenate
@@ -20,7 +22,7 @@ from myograph_plugins.learning.order import is_named
 from myograph_plugins.learning.overlap import marks_of, repeats, some
 from myograph_plugins.learning.recordings import Recording, Replay, learner_of
 from myograph_plugins.learning.scaling import usable
-from myograph_plugins.learning.truth import TRACKED, refuse_continuous, targets_at
+from myograph_plugins.learning.truth import TRACKED, labels_in, refuse_continuous, targets_at
 
 
 class _Collector(Examining):
@@ -80,6 +82,7 @@ class Extractor:
                 f"{recording.place}: this recording has no targets; name their columns with "
                 "--set target_column=force, or in the manifest's column 'target_column'"
             )
+        self._changes = [] if self._continuous or recording.label else self._read_labels(node.params)
         self.warnings = dict.fromkeys(self._ports[self._main].warnings)
         self._groups = [myograph.Event(-np.inf, recording.group)]
         if (column := recording.group_column) and not recording.group:
@@ -87,6 +90,18 @@ class Extractor:
                 self._groups = read_groups(recording.graph, self._source, column, self._ports[self._main])
             except myograph.InputError as error:
                 raise myograph.InputError(f"{recording.place}: group_column {column}: {error}") from error
+
+    def _read_labels(self, params: Mapping[str, Any]) -> Sequence[myograph.Event]:
+        """Those of the named file of spans; or else the recording's own; or else the marks beside it."""
+        own = self._ports["labels"].events if "labels" in self._ports else []
+        path, given = self._recording.spans, self._recording.vars.get("input")
+        if not (path or own) and isinstance(given, str | Path) and beside(Path(given)).is_file():
+            path = beside(Path(given))
+        if not path:
+            return own
+        return labels_in(
+            path, self._found["signal"].channels, not self.layout.channels, params.get("markers", ())
+        )
 
     def examples(
         self, disturbance: Disturbance | None = None, seed: int = 0, borders: bool = False
@@ -134,7 +149,7 @@ class Extractor:
             return []
         if self._recording.label:
             return [self._recording.label]
-        return sorted({event.label for event in self._ports["labels"].events} - {""})
+        return sorted({event.label for event in self._changes} - {""})
 
     def with_copies(
         self, disturbance: Disturbance, copies: int, seed: int, borders: bool = False
@@ -163,11 +178,10 @@ class Extractor:
         labels = np.full(len(times), given or "", object)
         if given:
             return labels
-        events = self._ports["labels"].events if "labels" in self._ports else []
-        if not events:
+        if not (events := self._changes):
             raise myograph.InputError(
                 f"{self._recording.place}: this recording has no labels; give the manifest a column 'label', "
-                "or a column 'label_column' that names the recording's own"
+                "or a column 'label_column' that names the recording's own; or mark spans with 'myograph view'"
             )
         signal = self._found["signal"]
         refuse_continuous(events, signal.span, self._recording.place)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ import myograph
 from myograph import EventBatch, Signal
 from myograph_plugins.batch.rows import vars_of
 from myograph_plugins.files.manifest import read_manifest
+from myograph_plugins.files.text.event_table import SUFFIX, beside
 from myograph_plugins.learning.classify import Examining
 from myograph_plugins.learning.layout import Layout
 from myograph_plugins.learning.regress import Regress
@@ -37,13 +39,18 @@ class Recording:
     """Layouts to look for among the classifier's inputs, such as that of a model which is to be scored."""
     group_column: str | None = None
     """The recording's own column of groups, which serves if ``group`` is empty."""
+    spans: Path | None = None
+    """An event file whose spans are the labels."""
 
 
 def recordings_of(
     graph: str, manifest: str, vars: Mapping[str, Any], plugins: myograph.Plugins, warn: Callable[[str], None]
 ) -> list[Recording]:
     """Read a manifest. ``simulated:1-20`` stands for those people of the graph's own simulator."""
-    given, vars = vars, {name: value for name, value in vars.items() if name != "group_column"}
+    given, vars = (
+        vars,
+        {name: value for name, value in vars.items() if name not in ("group_column", "labels")},
+    )
     declared = myograph.load(graph, plugins=plugins, **vars).vars
     if "input" not in declared:
         raise myograph.InputError(
@@ -56,9 +63,12 @@ def recordings_of(
         both = {**given, **own}
         if (column := both.pop("group_column", None)) and group:
             raise myograph.InputError("it has both a group and a group_column; give one of them")
+        spans = None if "labels" in declared else both.pop("labels", None)
+        if spans and label:
+            raise myograph.InputError("it has both a label and a file of labels; give one of them")
         loaded = myograph.load(graph, plugins=plugins, **both)
         return Recording(
-            loaded, label, group, place, path, both, group_column=str(column) if column else None
+            loaded, label, group, place, path, both, (), column and str(column), spans and Path(spans)
         )
 
     if manifest.startswith("simulated:"):
@@ -71,14 +81,23 @@ def recordings_of(
             )
             for n in range(int(match[1]), int(match[2]) + 1)
         ]
+    if marked := _marked(Path(manifest)):
+        return [recording({"input": marked}, None, "", str(marked), marked)]
     entries, recordings = read_manifest(Path(manifest)), []
-    rows = vars_of(Path(manifest), entries, [*declared, "group_column"], warn, given=given)
+    rows = vars_of(Path(manifest), entries, [*declared, "group_column", "labels"], warn, given=given)
     for entry, own in zip(entries, rows, strict=True):
         try:
             recordings.append(recording(own, entry.label, entry.group or "", entry.place, entry.path))
         except myograph.InputError as error:
             raise myograph.InputError(f"{entry.place}: {error}") from error
     return recordings
+
+
+def _marked(path: Path) -> Path | None:
+    """The recording that is meant, if in place of a manifest there is one with marks beside it, or those marks."""
+    if path.name.endswith(SUFFIX) and os.path.isfile(own := str(path).removesuffix(SUFFIX)):  # noqa: PTH113
+        return Path(own)
+    return path if path.name and os.path.isfile(beside(path)) else None  # noqa: PTH113 - never raises
 
 
 def learner_of(graph: myograph.Graph) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import pkgutil
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import myograph
@@ -63,7 +64,13 @@ def _on_workers(
         | {
             "number": number,
             "vars": dict(each.vars),
-            "row": [each.label, each.group, each.group_column, each.place],
+            "row": [
+                each.label,
+                each.group,
+                each.group_column,
+                each.place,
+                each.spans and str(each.spans.absolute()),
+            ],
         }
         for number, each in enumerate(recordings)
     ]
@@ -82,8 +89,11 @@ def _task(
     row: list[Any],
     wanted: list[Any],
 ) -> list[Any]:
-    label, group, column, place = row
+    label, group, column, place, spans = row
     layouts = [Layout(**each) for each in wanted]
-    extractor = Extractor(Recording(load(**vars), label, group, place, None, vars, layouts, column), number)
+    recording = Recording(
+        load(**vars), label, group, place, None, vars, layouts, column, spans and Path(spans)
+    )
+    extractor = Extractor(recording, number)
     value = pkgutil.resolve_name(function)(extractor, **arguments)
     return [extractor.layout.model_dump(), value, list(extractor.warnings)]

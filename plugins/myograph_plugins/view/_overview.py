@@ -32,7 +32,7 @@ class Overview:
         return {
             "description": graph.get("description") or "",
             "nodes": [nodes[name] for name in _feeders_first(nodes)],
-            "outputs": {name: _described(stream) for name, stream in self.outputs.items()},
+            "outputs": {name: described(stream) for name, stream in self.outputs.items()},
         }
 
     def now(self) -> float:
@@ -93,7 +93,7 @@ def _feeders_first(nodes: dict[str, dict[str, Any]]) -> list[str]:
     return order
 
 
-def _described(stream: myograph.Signal | myograph.Events) -> dict[str, Any]:
+def described(stream: myograph.Signal | myograph.Events) -> dict[str, Any]:
     if isinstance(stream, myograph.Events):
         return {"channels": stream.channels, "values": stream.values}
     return {

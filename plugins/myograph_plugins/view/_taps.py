@@ -144,10 +144,10 @@ class EventTap(Tap):
         with self._lock:
             events = list(self._events)
             self._events.clear()
-        return {"events": [_plain(event) for event in events]} if events else None
+        return {"events": [plain_event(event) for event in events]} if events else None
 
 
-def _plain(event: myograph.Event) -> dict[str, Any]:
+def plain_event(event: myograph.Event) -> dict[str, Any]:
     return {
         "time": float(event.time),
         "label": str(event.label)[:_MAX_TEXT],

@@ -60,6 +60,11 @@ class Tab:
         except (RuntimeError, OSError) as error:
             raise WebSocketDisconnect from error
 
+    async def try_to_send(self, message: dict[str, Any]) -> None:
+        """For a handler that must still get what a page sent before it went."""
+        with contextlib.suppress(WebSocketDisconnect):
+            await self.send(message)
+
 
 @contextlib.asynccontextmanager
 async def serve(folder: Path, handler: Callable[[Tab], Awaitable[None]]) -> AsyncIterator[str]:

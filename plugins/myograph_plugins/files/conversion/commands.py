@@ -44,7 +44,7 @@ def info(
             lines = "\n".join(map(one_line, found[0].split("\n")))
             print(json.dumps(found[1], indent=2) if as_json else lines)
             return
-    survey = Survey(file, rate, _parameters(settings), plugins)
+    survey = Survey(file, rate, file_parameters(settings), plugins)
     with progress("Reading") as show:
         tracks = [survey.track(name, show) for name in survey.streams]
     print(json.dumps(as_data(tracks), indent=2) if as_json else as_text(tracks))
@@ -81,7 +81,7 @@ def convert(
     from myograph_plugins.files.conversion.survey import Survey
 
     given = {"stream": stream, "channels": channels, "partial": partial}
-    params = _parameters(settings) | {name: value for name, value in given.items() if value}
+    params = file_parameters(settings) | {name: value for name, value in given.items() if value}
     plugins = myograph.Plugins(plugin or ())
     conversion = Conversion(source.expanduser(), target.expanduser(), overwrite, plugins)
     survey = Survey(source.expanduser(), rate, params, plugins)
@@ -92,7 +92,7 @@ def convert(
     print(*written, sep="\n")
 
 
-def _parameters(settings: list[str] | None) -> dict[str, Any]:
+def file_parameters(settings: list[str] | None) -> dict[str, Any]:
     params = parse_vars(settings)
     if "path" in params:
         raise myograph.InputError("--set path: the file is named by the first argument; remove this")

@@ -64,7 +64,26 @@ class Survey:
             self._offer_rate(rate)
         self._probe()
 
-    def track(self, name: str, show: Show, spool: IO[bytes] | None = None) -> Surveyed:
+    def node(self, name: str) -> tuple[File, myograph.Signal]:
+        """The node for one signal, set up, and that signal."""
+        made: list[File] = []
+
+        class Kept(File):
+            def close(self) -> None:
+                made.append(self)
+
+        graph = myograph.Graph(plugins=self._plugins)
+        signal = graph.check(graph.add("file", Kept, **{**self._params, "stream": name}))["file"]
+        assert isinstance(signal, myograph.Signal)
+        return made[0], signal
+
+    def track(
+        self,
+        name: str,
+        show: Show,
+        spool: IO[bytes] | None = None,
+        watch: Callable[[Surveyed, myograph.Chunk], None] = lambda track, chunk: None,
+    ) -> Surveyed:
         """Read one signal to its end, or to the damage that the track then names."""
         graph = myograph.Graph(plugins=self._plugins)
         params: dict[str, Any] = {**self._params, "stream": name}
@@ -82,6 +101,7 @@ class Survey:
 
         def take(chunk: myograph.Chunk) -> None:
             track.add(chunk)
+            watch(track, chunk)
             show(track.samples, self._sizes[name])
 
         graph.add("samples", _Tap, input="file", take=take)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
@@ -59,12 +60,22 @@ class EdfReader(BinaryReader):
         return bool(FILLER.fullmatch(label))
 
     def blocks(self, stream: str) -> Iterator[Block]:
+        return self._blocks_from(stream, 0)
+
+    def _seek(self, stream: str, index: int) -> Iterator[Block] | None:
+        return None if self._discontinuous else self._blocks_from(stream, index // self._sizes[stream])
+
+    def _blocks_from(self, stream: str, record: int) -> Iterator[Block]:
         if not self._is_own():
-            return self._stored_blocks(stream)
+            return self._stored_blocks(stream, record)
         signals = next(self._pieces(1))[1].signals
         members = [signals[at] for at in self._members[stream]]
         labels, rate = [each.label for each in members], members[0].sampling_frequency / self._time
-        return without_filler(self._stored_blocks(stream), self._marks(), labels, rate)
+        return without_filler(self._stored_blocks(stream, record), self._own_marks, labels, rate)
+
+    @cached_property
+    def _own_marks(self) -> list[myograph.Event]:
+        return [mark for mark in self._marks() if self.marks_filler(mark.label)]
 
     def events(self, stream: str) -> Iterator[myograph.Event]:
         return (mark for mark in self._marks() if not (self._is_own() and self.marks_filler(mark.label)))
@@ -73,9 +84,9 @@ class EdfReader(BinaryReader):
         """In another program's file, the same annotations may lie over real samples."""
         return self._header.raw[_RECORDING].strip() == self.own_recording
 
-    def _stored_blocks(self, stream: str) -> Iterator[Block]:
+    def _stored_blocks(self, stream: str, start: int) -> Iterator[Block]:
         members, index = self._members[stream], 0
-        for first, piece, onsets in self._pieces():
+        for first, piece, onsets in self._pieces(start=start):
             signals = piece.signals
             data = np.column_stack(
                 [signals[at].data if self._scaled else signals[at].digital for at in members]
@@ -182,6 +193,7 @@ class EdfReader(BinaryReader):
         rates = [signals[by_size[size][0]].sampling_frequency for size in sizes]
         self._time = self._stretch(rates)
         self._members = {f"{rate:.9g}Hz": by_size[size] for size, rate in zip(sizes, rates, strict=True)}
+        self._sizes = dict(zip(self._members, sizes, strict=True))
         streams = {}
         for (name, members), size, rate in zip(self._members.items(), sizes, rates, strict=True):
             units = [signals[at].physical_dimension.strip() if self._scaled else "" for at in members]
@@ -193,7 +205,7 @@ class EdfReader(BinaryReader):
         return False
 
     def _pieces(
-        self, records: int | None = None
+        self, records: int | None = None, start: int = 0
     ) -> Iterator[tuple[int, edfio.Edf | edfio.Bdf, list[float | None]]]:
         """Runs of records, each as a small EDF file, with its first record's number and, in EDF+D, the onsets.
 
@@ -202,17 +214,17 @@ class EdfReader(BinaryReader):
         import edfio
 
         read = edfio.read_edf if self._kind == "EDF" else edfio.read_bdf
-        for first, body in self._bodies(records):
+        for first, body in self._bodies(records, start):
             header = self._header.standard(len(body) // self._header.record)
             onsets = [record_onset(areas[0]) for areas in self._areas(body)] if self._discontinuous else []
             piece = read(header + body, header_encoding=self._header_encoding)
             yield first, piece, [None if onset is None else onset - self._origin for onset in onsets]
 
-    def _bodies(self, records: int | None = None) -> Iterator[tuple[int, bytes]]:
+    def _bodies(self, records: int | None = None, start: int = 0) -> Iterator[tuple[int, bytes]]:
         step = records or max(1, _BLOCK_BYTES // self._header.record)
         with self.path.open("rb") as file:
-            file.seek(len(self._header.raw))
-            for first in range(0, self._stored, step):
+            file.seek(len(self._header.raw) + start * self._header.record)
+            for first in range(start, self._stored, step):
                 yield first, file.read(min(step, self._stored - first) * self._header.record)
 
     def _areas(self, body: bytes) -> Iterator[list[bytes]]:

@@ -76,6 +76,13 @@ class MyoReader(Reader):
                     coming = next(labels, None)
                 yield Block(chunk.data, chunk.index - first, list(rows.items()))
 
+    def _seek(self, stream: str, index: int) -> Iterator[Block]:
+        first, _ = self._range(self._signals[stream])
+        with closing(Tracks(self.path)) as tracks:
+            yield from (
+                Block(chunk.data, chunk.index - first) for chunk in self._chunks(tracks, stream, index)
+            )
+
     def describe_events(self) -> myograph.Events:
         streams = [
             s for name in self._marker_streams() if isinstance(s := self.recorded[name], myograph.Events)
@@ -112,9 +119,10 @@ class MyoReader(Reader):
         if self.graph:
             yield "the graph that made the recording, with any changes to its parameters, is left out"
 
-    def _chunks(self, tracks: Tracks, name: str) -> Iterator[myograph.Chunk]:
+    def _chunks(self, tracks: Tracks, name: str, skip: int = 0) -> Iterator[myograph.Chunk]:
         signal = self._signals[name]
         expected, stop = self._range(signal)
+        expected += skip
         handed, lost = expected, False
         for after_loss, content in tracks.follow(self._tracks[name], expected or -math.inf):
             if isinstance(content, Progress):

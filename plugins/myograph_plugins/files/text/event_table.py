@@ -26,6 +26,7 @@ _ONSETS = ("onset", "start", "begin", "onset time", "start time")
 _ENDS = ("end", "offset", "stop", "end time", "offset time", "stop time")
 _LABELS = ("label", "event", "marker", "trial type", "type", "state", "name", "description", "annotation")
 _NUMBERING = ("step", "stride", "cycle", "trial")
+SUFFIX = ".events.csv"
 _HEAD = 65_536  # characters within which the header lies
 
 
@@ -42,6 +43,11 @@ class _Column:
     @property
     def role(self) -> str:
         return self.name.lower().replace("_", " ")
+
+
+def beside(recording: Path) -> Path:
+    """Where `myograph view` keeps the marks on a recording."""
+    return recording.with_name(recording.name + SUFFIX)
 
 
 def read_events(path: Path) -> list[myograph.Event]:
@@ -133,10 +139,13 @@ def _by_row(path: Path, rows: list[Row], columns: list[_Column], onset: _Column)
         seconds = 0.0 if math.isnan(value) else value if duration else value - time
         if seconds < 0:
             raise myograph.InputError(f"{path}:{row.line}: the event ends before it begins; mend the row")
-        name = normalize("NFC", row.cells[label.key]) if label else ""
-        yield myograph.Event(
-            time, name or "event", seconds, (row.cells[channel.key] or None) if channel else None
-        )
+        name, lane = (_text(row.cells[each.key]) if each else "" for each in (label, channel))
+        yield myograph.Event(time, normalize("NFC", name) or "event", seconds, lane or None)
+
+
+def _text(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running it."""
+    return cell[1:] if re.match(r"'[=+@\uff1d\uff0b\uff0d\uff20-]", cell) else cell
 
 
 def _by_column(path: Path, rows: list[Row], columns: list[_Column]) -> Iterator[myograph.Event]:

@@ -40,3 +40,27 @@ export function connect({ onMessage, onOpen = () => {}, onLost = () => {} }) {
     },
   };
 }
+
+/** As `connect`, with `ask`, which resolves to the server's reply or to `{error}`. Other messages go to `onMessage`. */
+export function converse({ onMessage, onLost }) {
+  const waiting = new Map();
+  let requests = 0;
+  const socket = connect({
+    onMessage(message) {
+      if (message.kind !== "reply") return onMessage(message);
+      waiting.get(message.id)?.(message);
+      waiting.delete(message.id);
+    },
+    onLost() {
+      onLost();
+      for (const resolve of waiting.values()) resolve({ error: "The connection broke before Myograph answered." });
+      waiting.clear();
+    },
+  });
+  const ask = (request) =>
+    new Promise((resolve) => {
+      if (socket.send({ ...request, id: ++requests })) waiting.set(requests, resolve);
+      else resolve({ error: "There is no connection to Myograph." });
+    });
+  return { ...socket, ask };
+}

@@ -1,0 +1,1 @@
+"""The recording browser: ``myograph view FILE``."""
