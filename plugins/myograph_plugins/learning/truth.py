@@ -11,6 +11,7 @@ import numpy as np
 
 import myograph
 from myograph_plugins.files.text.event_table import read_events
+from myograph_plugins.learning.decisions import UNKNOWN
 from myograph_plugins.learning.order import folded
 
 TRACKED = "target"
@@ -49,7 +50,7 @@ def labels_in(
     path: Path, channels: Sequence[str], per_channel: bool, skip: Collection[str]
 ) -> list[myograph.Event]:
     """The spans of an event file as changes of label. Time in no span, or in two that differ, has no label."""
-    spans = [each for each in read_events(path) if each.duration and each.label not in skip]
+    spans = [each for each in read_events(path) if each.duration and each.label not in (UNKNOWN, *skip)]
     if not spans:
         raise myograph.InputError(
             f"{path}: it has no spans; mark some with 'myograph view', or add a column 'duration'"

@@ -51,7 +51,7 @@ def spectrum(samples: Samples, first: int, stop: int) -> dict[str, Any]:
     rate, cut = samples.signal.rate, min(stop, first + MOST_VALUES // samples.width)
     if cut - first < 16:
         raise myograph.InputError("a spectrum needs 16 samples or more; select a longer stretch")
-    size = min(2 * round(rate / 2) or 16, 4096, 2 * ((cut - first) // 2))
+    size = min(2 * round(rate / 2) or 16, 4096, 2 * ((cut - first) // 8))
     size, data = max(16, size), samples.read(first, cut)
     taper, total, count = (
         np.hanning(size + 1)[:-1, None],

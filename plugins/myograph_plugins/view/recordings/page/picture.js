@@ -5,7 +5,8 @@ import { drawColumn, drawMarkers, drawTraces } from "./shared/traces.js";
 import { extent, Track } from "./shared/track.js";
 
 const OVERLAY = "#d55e00";
-const SELECTED = "#0067a322";
+const ENVELOPE = "#e8175d";
+const SELECTED = "#1c263026";
 
 function trackOf(stream, { time, step, count, low, high }, gaps = []) {
   const piece = { time, count, end: time + count * step, low: new Float64Array(low.buffer), high: new Float64Array((high ?? low).buffer) };
@@ -39,7 +40,7 @@ export function drawPicture({ look, window: shown, hidden, held, selection, poin
   const found = look.overlay?.events ?? [];
   const states = new Set(found.map(({ label }) => label)).size > 1 && found.every(({ duration }) => duration);
   drawTraces(plot, trackOf(look.stream, look.signal, look.gaps), view, states ? [] : found);
-  if (look.envelope) lay(plot, trackOf(look.stream, look.envelope), INK);
+  if (look.envelope) lay(plot, trackOf(look.stream, look.envelope), ENVELOPE);
   if (over) lay(plot, trackOf(over, look.overlay.signal), OVERLAY);
   for (const lane of plot.drawn) {
     const own = ({ channel }) => channel === lane.name || !channels.includes(channel);
@@ -141,6 +142,6 @@ export function readout({ look, plot, pointer, hidden, window: shown }) {
   const here = [...look.labels, ...look.events, ...(look.overlay?.events ?? [])].filter(
     (event) => event.time - near <= time && time <= event.time + event.duration + near,
   );
-  const names = [...new Set(here.map(({ label }) => label))].slice(0, 4);
+  const names = [...new Set(here.map(({ label, channel }) => (channel ? `${label} (${channel})` : label)))].slice(0, 4);
   return [`${time.toFixed(Math.max(3, Math.ceil(Math.log10(rate)) + 1))} s`, ...names, ...values].join(" · ");
 }
