@@ -19,6 +19,7 @@ __all__ = ["spectral_features"]
 
 _FREQUENCIES = ("mean_frequency", "median_frequency", "peak_frequency")
 _SUMMARIES = (*_FREQUENCIES, "total_power")
+_LIBEMG = {"mdf", "mnf", "mnp", "sm", "dftr"}
 _SHORTEST = 4
 _SAME_BIN = 1e-9  # in bins: an edge that lies on a bin on paper may miss it by rounding
 
@@ -48,7 +49,14 @@ class _Spectrum:
         if features is None:
             features = () if bands else _FREQUENCIES[:2]
         own = {name.lower(): [name] for name in bands}
-        self.names = tuple(dict.fromkeys([*feature_names(features, [*_SUMMARIES, *RHYTHMS], own), *bands]))
+        asked = features.split(",") if isinstance(features, str) else list(features)
+        if theirs := [name for name in asked if name.strip().lower() in _LIBEMG - own.keys()]:
+            raise ParamError(
+                "features",
+                f"'{theirs[0].strip()}' is one of LibEMG's features, which time_features has; "
+                f"use that, or one of {', '.join(_SUMMARIES)}",
+            )
+        self.names = tuple(dict.fromkeys([*feature_names(asked, [*_SUMMARIES, *RHYTHMS], own), *bands]))
         if not self.names:
             raise ParamError("features", "features is empty; name at least one, as in [median_frequency]")
         self._bands = {

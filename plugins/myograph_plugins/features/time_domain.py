@@ -1,7 +1,7 @@
 """Features of a window's waveform: amplitude, counts, moments and autoregressive coefficients."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,25 +28,61 @@ _MAX_AR_ORDER = 64
 
 
 class _Selection:
-    """The features asked for, checked and in the kernel's terms."""
+    """The features asked for, checked and in the kernel's terms. Those that it lacks are left to `_libemg`."""
 
-    def __init__(self, features: Sequence[str], size: int, ar_order: int, log: bool) -> None:
+    def __init__(
+        self,
+        features: Sequence[str],
+        shape: tuple[int, int],
+        rate: float,
+        ar_order: int,
+        threshold: float,
+        log: bool,
+        definitions: str,
+        settings: Mapping[str, float],
+    ) -> None:
+        self._size, self._threshold, libemg = shape[0], threshold, definitions == "libemg"
+        if libemg and threshold:
+            raise myograph.ParamError(
+                "threshold",
+                "LibEMG's definitions have a threshold for each count; "
+                "remove threshold, and give WAMP_threshold or SSC_threshold in settings",
+            )
         ar = {f"ar{k}": ar_order + 1 for k in range(1, ar_order + 1)}
         groups = {"hjorth": ["activity", "mobility", "complexity"], "ar": list(ar)}
-        self.names = feature_names(features, _FEATURES, groups)
+        asked = features.split(",") if isinstance(features, str) else list(features)
+        self._columns = None
+        if libemg or settings or {name.strip().lower() for name in asked} - {*_FEATURES, *groups}:
+            from myograph_plugins.features._libemg.batch import Setup
+            from myograph_plugins.features._libemg.columns import Columns
+            from myograph_plugins.features._libemg.settings import checked_settings
+
+            setup = Setup(*shape, rate, libemg, checked_settings(settings, libemg))
+            self._columns = Columns(asked, _FEATURES, groups, setup, log)
+            self.names, self.compiled = tuple(self._columns.labels), tuple(self._columns.compiled.values())
+        else:
+            self.names = self.compiled = feature_names(asked, _FEATURES, groups)
         if not self.names:
             raise myograph.ParamError("features", "features is empty; name at least one, as in [rms]")
         least = _FEATURES | ar
-        for name in self.names:
-            require_size(size, least[name], f"'{name}'")
-        self.codes = np.array([list(least).index(name) for name in self.names], np.int64)
-        self.floors = np.array([LOG_FLOOR if log and name in _AMPLITUDES else 0.0 for name in self.names])
+        for name in self.compiled:
+            require_size(self._size, least[name], f"'{name}'")
+        self.codes = np.array([list(least).index(name) for name in self.compiled], np.int64)
+        self.floors = np.array([LOG_FLOOR if log and name in _AMPLITUDES else 0.0 for name in self.compiled])
 
-    def slider(self, size: int, hop: int, threshold: float) -> Callable[[FloatArray], FloatArray]:
+    def units(self, signal: myograph.Signal) -> Sequence[str] | str:
+        """The unit that all the features share, if there is one."""
+        if self._columns and not self._columns.in_signal_unit:
+            return "Hz" if self._columns.in_hertz else ""
+        return signal.units if _IN_SIGNAL_UNIT.issuperset(self.compiled) and not self.floors.any() else ""
+
+    def slider(self, hop: int) -> Callable[[FloatArray], FloatArray]:
         """A function from ``(time, channel)`` samples to the features of all their windows."""
+        if self._columns and not self.compiled:
+            return self._columns.slider(hop, None)
         from myograph_plugins.features._time_kernel import VAR, slide, slide_centred
 
-        codes, floors = self.codes, self.floors
+        size, threshold, codes, floors = self._size, self._threshold, self.codes, self.floors
         centred = bool(codes.max() >= VAR)
 
         def compute(samples: FloatArray) -> FloatArray:
@@ -55,7 +91,7 @@ class _Selection:
                 slide_centred(samples, size, hop, codes, floors, values)
             return values
 
-        return compute
+        return self._columns.slider(hop, compute) if self._columns else compute
 
 
 def time_features(
@@ -65,19 +101,35 @@ def time_features(
     threshold: float = 0.0,
     ar_order: int = 4,
     log: bool = False,
+    rate: float | None = None,
+    definitions: Literal["published", "libemg"] = "published",
+    settings: Mapping[str, float] | None = None,
 ) -> FloatArray:
     """Turn ``(window, time, channel)`` into ``(window, channel, feature)``, as the `time_features` node does.
 
-    A 1-D array is a single window, and gives one value per feature.
+    A 1-D array is a single window, and gives one value per feature. Frequencies and wavelets need ``rate``.
     """
     if not 1 <= ar_order <= _MAX_AR_ORDER:
         raise myograph.InputError(f"ar_order is {ar_order}; it must be from 1 to {_MAX_AR_ORDER}")
     if not threshold >= 0:
         raise myograph.InputError(f"threshold is {threshold}; it must be 0 or more")
+    if rate is not None and not 0 < rate < np.inf:
+        raise myograph.InputError(f"the sample rate must be a number above 0, not {rate}")
+    if definitions not in ("published", "libemg"):
+        raise myograph.InputError(f"definitions is {definitions!r}; it must be 'published' or 'libemg'")
     data = as_windows(windows)
     _, size, channels = data.shape
-    chosen = _Selection(features, size, ar_order, log)
-    values = chosen.slider(size, size, float(threshold))(data.reshape(-1, channels))
+    chosen = _Selection(
+        features,
+        (size, channels),
+        rate or np.nan,
+        ar_order,
+        float(threshold),
+        log,
+        definitions,
+        settings or {},
+    )
+    values = chosen.slider(size)(data.reshape(-1, channels))
     return values[0, 0] if np.ndim(windows) == 1 else values
 
 
@@ -97,11 +149,19 @@ class TimeFeatures(myograph.Windowed):
       the mobility of d over that of x.
     - `ar` stands for ar1 to arP in x[i] = ar1 x[i-1] + ... + arP x[i-P] + noise, by Yule-Walker, mean removed.
 
-    Amplitudes are in the signal's unit, var and activity in its square. Only var, sd, the moments, Hjorth and ar
-    remove the mean, so filter a signal with an offset before asking for mav, rms or zc.
+    LibEMG's 50 features and its groups work too, in any letter case; docs/features.md defines them:
 
-    `log` gives ln(max(value, 1e-30)) for mav, iemg, peak, rms, wl, damv, var, sd and activity, so that a change
-    of unit only adds a constant. The other features stay as they are.
+    - Groups: `htd`, `tdar`, `ls4`, `ls9`, `tdpsd`, `tstd`, `comb`, `itd`, `mswt`.
+    - Waveform: `iav`, `mavfd`, `dasdv`, `ls`, `mfl`, `msr`, `ld`, `mavslp`, `mpk`, `tm`, `skew`, `kurt`, `act`,
+      `mob`, `comp`, `pap`, `mzp`, `isd`, `cor`, `mdiff`, `mlk`, `m0`, `m2`, `m4`, `sparsi`, `irf`, `wlf`, `cc`, `ar9`.
+    - Spectrum: `mdf`, `mnf`, `mnp`, `sm`, `dftr`. Wavelets: `weng`, `wv`, `wwl`, `went`.
+    - Between channels: `rmsphasor`, `wlphasor`. Entropies, of up to 5000 samples: `sampen`, `fuzzyen`.
+
+    Amplitudes are in the signal's unit, var and activity in its square. Only var, sd, the moments, Hjorth, ar
+    and a few of LibEMG's ignore the mean, so filter a signal with an offset before asking for mav, rms or zc.
+
+    `log` gives ln(max(value, 1e-30)) for mav, iemg, peak, rms, wl, damv, var, sd, activity and LibEMG's
+    amplitudes, so that a change of unit only adds a constant. The other features stay as they are.
 
     A flat window gives finite values: ratios with no variance below them are 0, and logarithms of 0 are -69.08.
     A NaN or infinity makes every feature NaN for that window and channel. No window spans a gap.
@@ -116,6 +176,10 @@ class TimeFeatures(myograph.Windowed):
         """How many coefficients `ar` gives."""
         log: bool = False
         """Whether to give the natural logarithm of the amplitude features."""
+        definitions: Literal["published", "libemg"] = "published"
+        """Whose formula counts where they differ, as for ssc, var and ar. `libemg` gives LibEMG's numbers."""
+        settings: dict[str, float] = {}
+        """Numbers for single features, by the keys of LibEMG's feature_dic, as in {SAMPEN_tolerance: 0.2}."""
 
     examples = [
         {"features": ["rms"], "window": "200ms", "hop": "50ms"},
@@ -125,23 +189,25 @@ class TimeFeatures(myograph.Windowed):
             "hop": "25ms",
             "log": True,
         },
+        {"features": ["LS9", "MNF"], "window": "200ms", "hop": "50ms", "definitions": "libemg"},
     ]
 
     def describe(self, signal: myograph.Signal) -> dict[str, Any]:
         require_plain(signal)
-        params = self.params
-        self._chosen = _Selection(params.features, self.windower.size, params.ar_order, params.log)
-        names = self._chosen.names
-        if "wamp" in names and not params.threshold:
+        p, self._channels = self.params, len(signal.channels)
+        shape = self.windower.size, self._channels
+        self._chosen = _Selection(
+            p.features, shape, signal.rate, p.ar_order, p.threshold, p.log, p.definitions, p.settings
+        )
+        if "wamp" in self._chosen.compiled and not p.threshold:
             self.context.warn(
                 "with threshold 0, wamp counts nearly every sample; set it just above the noise"
             )
-        keeps_unit = _IN_SIGNAL_UNIT.issuperset(names) and not self._chosen.floors.any()
-        return {"axes": [myograph.Axis("feature", names)], "units": signal.units if keeps_unit else ""}
+        return {"axes": [myograph.Axis("feature", self._chosen.names)], "units": self._chosen.units(signal)}
 
     def open(self) -> None:
-        self._slide = self._chosen.slider(self.windower.size, self.windower.hop, self.params.threshold)
-        self._slide(myograph.Chunk(np.empty((0, 1)), 0).data)
+        self._slide = self._chosen.slider(self.windower.hop)
+        self._slide(myograph.Chunk(np.empty((0, self._channels)), 0).data)
 
     def compute_all(self, samples: FloatArray) -> FloatArray:
         return self._slide(samples)
