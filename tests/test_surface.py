@@ -225,6 +225,7 @@ def described(kind, folder):
     }
     feeders |= dict.fromkeys(["intensity_means", "intensity_summary"], "intensity")
     bundled = {"analysis": ["cycle_marks", "cycle_measures", "cycle_table", "analysis_report"]}
+    bundled |= {"control": ["regress"]}
     bundled |= {"fatigue": ["fatigue", "fatigue_report"], "synergies": ["synergy_table", "synergy_report"]}
     for name in (name for name, kinds in bundled.items() if kind in kinds):
         graph = myograph.load(name, output=folder)

@@ -44,6 +44,8 @@ def positions(wanted: Any, given: Any) -> NDArray[np.intp] | None:
     """Where each value of the layout ``wanted`` lies in a flat example of ``given``; None if any is not there."""
     if any(kind not in {*_BLIND_TO_ORDER, "covariance"} for kind, _ in given.steps):
         return None
+    if any("phasor" in feature for feature in given.features):  # these depend on the order round the ring
+        return None
     if len(set(map(folded, given.channels))) < len(given.channels):
         return None
     places = {meaning: at for at, meaning in enumerate(_meanings(given))}

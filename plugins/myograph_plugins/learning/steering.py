@@ -17,7 +17,7 @@ from myograph_plugins.learning.model import Model
 from myograph_plugins.learning.order import folded
 from myograph_plugins.learning.shapes import shapes_of
 
-_AMPLITUDES = ("mav", "rms", "iemg", "sd", "damv", "wl")
+_AMPLITUDES = ("mav", "rms", "iemg", "sd", "damv", "wl", "iav", "mavfd", "dasdv", "ls")
 _REST = ("rest", "neutral", "relax", "relaxed", "idle", "none", "no motion", "no_motion", "no movement")
 _QUIET = 0.7  # of the next class's amplitude
 _FULL_EFFORT = 1.5  # times the mean effort of training
