@@ -83,6 +83,7 @@ def test_reader_protocol_and_network_of_the_plugin_guide_work(tmp_path):
     from myograph_plugins.learning.commands import train
 
     code = [block for block in blocks(ROOT / "docs/plugins.md", "python") if "from myograph_" in block]
+    code += [block for block in blocks(ROOT / "docs/own_models.md", "python") if "NeuralNetwork" in block]
     (guide := tmp_path / "guide.py").write_text("\n".join(["import myograph, numpy as np", *code]))
 
     (tmp_path / "a.pairs").write_bytes(bytes([1, 0, 255, 255]))

@@ -17,10 +17,10 @@ from myograph_plugins.learning.decisions import UNKNOWN
 from myograph_plugins.learning.disturbances import shifting
 from myograph_plugins.learning.examples import Examples, in_natural_order, quoted
 from myograph_plugins.learning.folds import Fold, split
-from myograph_plugins.learning.model import Card, Model, softmax
-from myograph_plugins.learning.networks import Lesson, NeuralNetwork, Weights
+from myograph_plugins.learning.model import MAX_BYTES, Card, Model, softmax
+from myograph_plugins.learning.networks import Lesson, Weights
 from myograph_plugins.learning.networks.lda import Discriminant
-from myograph_plugins.learning.networks.making import make_network
+from myograph_plugins.learning.networks.making import is_converted, make_learner
 from myograph_plugins.learning.overlap import distinct, is_among, repeats
 from myograph_plugins.learning.scaling import Scaling, summarise, usable
 from myograph_plugins.learning.scores import Scores, mean_r2
@@ -39,12 +39,9 @@ def network_choice(setting: str | Mapping[str, Any]) -> tuple[str, dict[str, Any
     return str(params.pop("type", "mlp")), params
 
 
-def is_neural(network: str | Mapping[str, Any], plugins: myograph.Plugins) -> bool:
-    """Whether it learns from disturbed copies. If so, this also makes sure early that Lightning is there."""
-    learner = make_network(plugins, *network_choice(network))
-    if isinstance(learner, NeuralNetwork):
-        myograph.require("lightning", "train")
-    return bool(learner.members)
+def is_neural(network: str | Mapping[str, Any], plugins: myograph.Plugins, continuous: bool = False) -> bool:
+    """Whether it learns from disturbed copies. This also makes sure early that it can be trained for the task."""
+    return bool(make_learner(plugins, *network_choice(network), continuous).members)
 
 
 def one_device(devices: str) -> int | list[int]:
@@ -85,7 +82,7 @@ class _Course:
         self.offered = in_natural_order(examples.labels)
         self.examples = examples = examples[usable(examples.inputs) & (examples.faults == "")]
         choice = (start.card.network, start.card.network_params) if start else network_choice(how.network)
-        self.name, self.learner = choice[0], make_network(how.plugins, *choice)
+        self.name, self.learner = choice[0], make_learner(how.plugins, *choice, bool(examples.targets))
         self.scaling = start.scaling if start else Scaling.fit(examples.inputs, examples.layout)
         self.inputs = self.scaling(examples.inputs)
         self.summary = summarise(self.inputs, examples.layout)
@@ -144,11 +141,16 @@ class _Course:
             network=self.name,
             network_params=self.learner.params.model_dump(mode="json"),
             members=len(members),
+            onnx=is_converted(self.learner),
             simulated=examples.simulated or bool(start and start.card.simulated),
             trained_on=(*(start.card.trained_on if start else ()), *self.trained_on),
             **card,
         )
         arrays = {f"{part}/{key}": array for part, weights in parts.items() for key, array in weights.items()}
+        if sum(array.nbytes for array in map(np.asarray, arrays.values())) > MAX_BYTES:
+            raise myograph.InputError(
+                f"network '{self.name}' grew past the {MAX_BYTES // 2**20} MiB that a model may hold; make it smaller"
+            )
         return Model(whole, arrays, self.how.plugins)
 
 

@@ -30,7 +30,10 @@ def train(
 ) -> Model:
     starts = _given(material, start) if start else []
     network = starts[0].card.network if starts else material.params.network
-    neural = is_neural(network, material.plugins)
+    # An ONNX graph cannot be trained further, so it is recalibrated, for which its plugin is not needed.
+    frozen = bool(starts) and starts[0].card.onnx
+    continuous = starts[0].card.continuous if starts else material.continuous
+    neural = not frozen and is_neural(network, material.plugins, continuous)
     if (accelerator, devices) != ("cpu", 1):
         if neural:
             from myograph_plugins.learning.networks.trainer import require_device
@@ -77,7 +80,8 @@ def evaluate(
     model = model or material.params.model
     params = material.params.model_copy(update={"model": model})
     if folds:
-        examples = material.examples(is_neural(params.network, material.plugins), seed, pool, borders=True)
+        neural = is_neural(params.network, material.plugins, material.continuous)
+        examples = material.examples(neural, seed, pool, borders=True)
         models = evaluation.cross_models(
             examples, folds, lambda part: _fitted(material, part[~part.straddles], params.network, seed=seed)
         )

@@ -18,8 +18,10 @@ from numpy.typing import NDArray
 import myograph
 from myograph import FloatArray
 from myograph_plugins.learning.layout import Layout
+from myograph_plugins.learning.networks.foreign import Converted
 from myograph_plugins.learning.networks.lda import affine
 from myograph_plugins.learning.networks.making import make_network
+from myograph_plugins.learning.networks.portable import KEY
 from myograph_plugins.learning.scaling import Scaling, summarise
 from myograph_plugins.learning.shapes import distance_to_nearest
 from myograph_plugins.learning.summary import summary_of
@@ -44,6 +46,8 @@ class Card(pydantic.BaseModel, frozen=True):
     network: str
     network_params: dict[str, Any]
     members: int = pydantic.Field(ge=1, le=100)
+    onnx: bool = False
+    """Whether each member is an ONNX graph, which runs without the plugin that offered ``network``."""
     temperature: float = pydantic.Field(default=1.0, gt=0, allow_inf_nan=False)
     trust: float = pydantic.Field(default=1.0, gt=0, allow_inf_nan=False)
     """The weight of the members' mean, beside the linear part that recalibration adds."""
@@ -70,7 +74,9 @@ class Model:
 
     def __init__(self, card: Card, arrays: Mapping[str, NDArray[Any]], plugins: myograph.Plugins) -> None:
         self.card, self.arrays = card, dict(arrays)
-        self.network = make_network(plugins, card.network, card.network_params)
+        self.network = (
+            Converted(None) if card.onnx else make_network(plugins, card.network, card.network_params)
+        )
         self.scaling = Scaling(**self.part("scaling"))
         self.members = [self.part(f"member{number}") for number in range(card.members)]
         self._baseline, self._novelty = self.part("baseline"), self.part("novelty")
@@ -130,7 +136,9 @@ class Model:
 
     def part(self, prefix: str) -> dict[str, Any]:
         return {
-            name.partition("/")[2]: array.astype(np.float64)
+            name.partition("/")[2]: array
+            if self.card.onnx and name.endswith(f"/{KEY}")
+            else array.astype(np.float64)
             for name, array in self.arrays.items()
             if name.startswith(f"{prefix}/")
         }
@@ -161,6 +169,10 @@ def load_model(path: Path, plugins: myograph.Plugins) -> Model:
         sound = model.card.continuous or np.isfinite(model.novelty(trial)).all()
         if not sound or np.shape(answers) != (2, 1, len(model.card.labels)):
             raise ValueError("its arrays do not match its card")
+        if model.card.onnx and (
+            model.untuned(trial).shape != answers[0].shape or not np.isfinite(answers[0]).all()
+        ):
+            raise ValueError("its ONNX graph does not give a number for each label")
         if not all(np.isfinite(array).all() for array in arrays.values()):
             raise ValueError("some weights are not numbers")
     except myograph.InputError:

@@ -1,4 +1,4 @@
-"""What a plugin implements to offer a classifier through the hook ``myograph_networks``."""
+"""What a plugin implements to offer a kind of model through the hook ``myograph_networks``."""
 
 from __future__ import annotations
 
@@ -9,18 +9,22 @@ from pydantic import Field
 
 import myograph
 from myograph_plugins.learning.networks.lesson import Lesson, Weights
+from myograph_plugins.learning.networks.portable import KEY, runner
 
 __all__ = ["Lesson", "Network", "NeuralNetwork", "Weights"]
 
 
 class Network:
-    """A kind of classifier. It keeps no state: what it learns is a dict of arrays, which the model file stores."""
+    """A kind of model. It keeps no state: what it learns is a dict of arrays, which the model file stores."""
 
     class Params(myograph.Params):
         """Set in a graph, as in ``network: {type: mlp, width: 32}``."""
 
     members: ClassVar[int] = 0
     """How many fits vote, each with another part held out for validation. 0 is one fit on all the data."""
+
+    continuous: bool = False
+    """Whether it can also learn a `Lesson` that is continuous. ``predict`` then gives ``(example, target)``."""
 
     def __init__(self, params: Any) -> None:
         self.params = params
@@ -39,7 +43,10 @@ class Network:
 
 
 class NeuralNetwork(Network):
-    """A network that Lightning trains. Write ``module``, and ``predict`` from that module's ``state_dict``."""
+    """A network that Lightning trains. Write ``module``; a LightningModule keeps its own steps and optimiser.
+
+    It is stored as ONNX, unless you also write ``predict``, in NumPy, from that module's ``state_dict``.
+    """
 
     class Params(myograph.Params):
         epochs: int = Field(default=15, ge=1, le=10_000)
@@ -50,13 +57,20 @@ class NeuralNetwork(Network):
         """How strongly weights are pulled towards zero."""
 
     members = 4
+    continuous = True
 
     def module(self, channels: int, features: int, classes: int) -> Any:
         """A ``torch.nn.Module`` from ``(example, channel, feature)`` to ``(example, class)``. Import torch here."""
-        raise NotImplementedError
+        raise myograph.InputError(f"the network {type(self).__name__} lacks the method 'module'; write it")
 
     def fit(self, lesson: Lesson) -> Weights:
         myograph.require("lightning", "train")
-        from myograph_plugins.learning.networks.trainer import fit
+        if type(self).predict is NeuralNetwork.predict:
+            from myograph_plugins.learning.networks.modules import fit
+        else:
+            from myograph_plugins.learning.networks.trainer import fit
 
         return fit(self.module, self.params, lesson)
+
+    def predict(self, weights: Weights, inputs: myograph.FloatArray) -> myograph.FloatArray:
+        return runner(weights[KEY])(inputs)

@@ -18,6 +18,8 @@ class Discriminant(Network):
         shrinkage: float = Field(default=0.001, gt=0, le=1)
         """How far the covariance is moved towards a sphere, which keeps it invertible."""
 
+    continuous = True
+
     def fit(self, lesson: Lesson) -> Weights:
         inputs = lesson.inputs.reshape(len(lesson.inputs), -1).astype(np.float64)
         if lesson.continuous:

@@ -1,21 +1,22 @@
-"""Trains a neural network with Lightning. Nothing else imports torch at its top."""
+"""Trains a neural network with Lightning. Only this file and `modules` import torch at their top."""
 
 from __future__ import annotations
 
 import contextlib
+import copy
+import importlib
 import logging
 import math
+import random as stdlib_random
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import lightning
 import numpy as np
 import torch
-from lightning.fabric.plugins.environments.lightning import LightningEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.accelerators import AcceleratorRegistry
-from lightning.pytorch.callbacks import EarlyStopping
 
 import myograph
 from myograph_plugins.learning.networks.lesson import Lesson, Weights
@@ -29,6 +30,7 @@ _SMOOTHING = 0.15  # labels that follow a prompt are wrong for as long as the pe
 _JITTER = 0.3  # noise on the inputs of a regression, which often has only seconds of signal to learn from
 _USUAL_CLASSES = 8  # with more, an epoch may have more steps, up to four times
 _FINE_TUNING = 0.2  # of the learning rate
+_PACKAGES = ("lightning.pytorch", "pytorch_lightning")  # neither trains the modules of the other
 
 
 class _Batches:
@@ -64,24 +66,33 @@ class _Batches:
             yield torch.from_numpy(inputs), torch.from_numpy(lesson.targets[rows])
 
 
+class _Best:
+    """The state of a module at its lowest validation loss."""
+
+    def __init__(self, module: Any) -> None:
+        self._module, self._lowest, self._waited = module, math.inf, 0
+        self._state: Any = None
+
+    def offer(self, loss: float) -> bool:
+        """Whether training should stop."""
+        self._waited += 1
+        if loss < self._lowest:
+            self._lowest, self._waited, self._state = loss, 0, copy.deepcopy(self._module.state_dict())
+        return self._waited >= _PATIENCE or not math.isfinite(loss)
+
+    def restore(self) -> None:
+        if self._state is not None:
+            self._module.load_state_dict(self._state)
+
+
 class _Learner(lightning.LightningModule):
-    def __init__(self, module: Callable[..., Any], settings: Any, lesson: Lesson, steps: int) -> None:
+    """The loss and the optimiser for a module that brings none."""
+
+    def __init__(self, module: Any, settings: Any, lesson: Lesson, steps: int) -> None:
         super().__init__()
-        self._settings, self._lesson, self._steps = settings, lesson, steps
-        self.module = module(lesson.inputs.shape[1], lesson.inputs.shape[2], lesson.classes)
-        if lesson.start:
-            self.module.load_state_dict(
-                {name: torch.tensor(lesson.start[name]) for name in self.module.state_dict()}
-            )
+        self.module, self._settings, self._lesson, self._steps = module, settings, lesson, steps
         # When fine-tuning, a class that the new person did not show must not be unlearnt.
         self._shown = torch.from_numpy(np.unique(lesson.targets))
-        self._lowest = math.inf
-        self.best = self._weights()
-
-    def _weights(self) -> Weights:
-        return {
-            name: tensor.detach().cpu().numpy().copy() for name, tensor in self.module.state_dict().items()
-        }
 
     def _loss(self, batch: tuple[torch.Tensor, torch.Tensor]) -> torch.Tensor:
         if self._lesson.continuous:
@@ -93,14 +104,14 @@ class _Learner(lightning.LightningModule):
     def training_step(self, batch: tuple[torch.Tensor, torch.Tensor]) -> torch.Tensor:
         return self._loss(batch)
 
-    def validation_step(self, batch: tuple[torch.Tensor, torch.Tensor]) -> None:
+    def validation_step(self, batch: tuple[torch.Tensor, torch.Tensor]) -> torch.Tensor:
         loss = self._loss(batch)
-        self.log("loss", loss, batch_size=len(batch[1]))
-        if loss.item() < self._lowest:
-            self._lowest, self.best = loss.item(), self._weights()
-        self._lesson.report((self.current_epoch + 1) / self._settings.epochs)
+        self.log("val_loss", loss, batch_size=len(batch[1]))
+        return loss
 
     def configure_optimizers(self) -> Any:
+        if defines(type(self.module), "configure_optimizers"):
+            return self.module.configure_optimizers()
         rate = self._settings.learning_rate * (_FINE_TUNING if self._lesson.start else 1)
         optimizer = torch.optim.AdamW(
             self.parameters(), rate, weight_decay=self._settings.weight_decay, fused=True
@@ -114,9 +125,24 @@ class _Learner(lightning.LightningModule):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
 
-def _trainer(**settings: Any) -> lightning.Trainer:
+def _package(kind: type) -> str | None:
+    """The package whose LightningModule this derives from."""
+    bases = [base.__module__ for base in kind.__mro__ if base.__name__ == "LightningModule"]
+    return next((name for name in _PACKAGES for base in bases if base.startswith(name)), None)
+
+
+def defines(kind: type, method: str) -> bool:
+    """Whether this is a LightningModule with such a method of its own."""
+    name = _package(kind)
+    return bool(
+        name and getattr(kind, method) is not getattr(importlib.import_module(name).LightningModule, method)
+    )
+
+
+def _trainer(package: Any = lightning.pytorch, **settings: Any) -> Any:
     """Left to itself, Lightning takes the tasks of a SLURM, LSF or MPI job for parts of this one training."""
-    return lightning.Trainer(plugins=[LightningEnvironment()], logger=False, **settings)
+    alone = importlib.import_module(f"{package.__name__}.plugins.environments").LightningEnvironment()
+    return package.Trainer(plugins=[alone], logger=False, **settings)
 
 
 def require_device(accelerator: str, devices: int | list[int]) -> None:
@@ -127,7 +153,7 @@ def require_device(accelerator: str, devices: int | list[int]) -> None:
             f"--accelerator {accelerator}: there is no such kind; {myograph.suggest(accelerator, known)}"
         )
     try:
-        with _quiet_and_repeatable(0):
+        with quiet_and_repeatable(0):
             _trainer(accelerator=accelerator, devices=devices)
     except (MisconfigurationException, ValueError, TypeError, RuntimeError, ImportError) as error:
         which = "" if devices == 1 else f" --devices {devices}"
@@ -137,40 +163,87 @@ def require_device(accelerator: str, devices: int | list[int]) -> None:
         ) from error
 
 
-def fit(module: Callable[..., Any], settings: Any, lesson: Lesson) -> Weights:
-    """The weights of the epoch with the lowest validation loss."""
+def fit(build: Callable[..., Any], settings: Any, lesson: Lesson) -> Weights:
+    state = trained(build, settings, lesson).state_dict()
+    return {name: tensor.detach().cpu().numpy().copy() for name, tensor in state.items()}
+
+
+def trained(build: Callable[..., Any], settings: Any, lesson: Lesson) -> Any:
+    """The module as it was after the epoch with the lowest validation loss, or the last if it tells no loss."""
     assert lesson.held_out is not None
     more = np.clip(lesson.classes / _USUAL_CLASSES, 1, 4)
     steps = int(np.clip(len(lesson.inputs) // _BATCH, _STEPS[0], _STEPS[1] * more))
-    with _quiet_and_repeatable(lesson.seed):
-        learner = _Learner(module, settings, lesson, steps)
+    with quiet_and_repeatable(lesson.seed):
+        module = build(lesson.inputs.shape[1], lesson.inputs.shape[2], lesson.classes)
+        if lesson.start:
+            module.load_state_dict({name: torch.tensor(lesson.start[name]) for name in module.state_dict()})
+        learner: Any = _Learner(module, settings, lesson, steps)
+        if defines(type(module), "training_step"):
+            if not defines(type(module), "configure_optimizers"):
+                module.configure_optimizers = learner.configure_optimizers
+            learner = module
+        package, best = importlib.import_module(str(_package(type(learner)))), _Best(module)
+        validates = defines(type(learner), "validation_step")
         _trainer(
+            package,
             accelerator=lesson.accelerator,
             devices=lesson.devices,
             max_epochs=settings.epochs,
-            callbacks=[EarlyStopping("loss", patience=_PATIENCE)],
+            callbacks=[_watcher(package, best, lambda epochs: lesson.report(epochs / settings.epochs))],
             enable_checkpointing=False,
             enable_progress_bar=False,
             enable_model_summary=False,
             num_sanity_val_steps=0,
-        ).fit(learner, _Batches(lesson, steps, _BATCH), _Batches(lesson.held_out, 1, 4096, fixed=True))
-    return learner.best
+        ).fit(
+            learner,
+            _Batches(lesson, steps, _BATCH),
+            _Batches(lesson.held_out, 1, 4096, fixed=True) if validates else None,
+        )
+        best.restore()
+    return module
+
+
+def _watcher(package: Any, best: _Best, report: Callable[[int], None]) -> Any:
+    """Validation is a single batch. Its loss is what was logged as ``val_loss``, or else what the step returned."""
+    returned: list[Any] = [None]
+
+    def note(trainer: Any, module: Any, outputs: Any, *rest: Any) -> None:
+        returned[0] = (
+            outputs.get("loss", outputs.get("val_loss")) if isinstance(outputs, Mapping) else outputs
+        )
+
+    def judge(trainer: Any, module: Any) -> None:
+        loss = trainer.callback_metrics.get("val_loss", returned[0])
+        if isinstance(loss, torch.Tensor) and loss.numel() == 1 and best.offer(loss.item()):
+            trainer.should_stop = True
+
+    return package.callbacks.LambdaCallback(
+        on_validation_batch_end=note,
+        on_validation_end=judge,
+        on_train_epoch_end=lambda trainer, module: report(trainer.current_epoch + 1),
+    )
 
 
 @contextlib.contextmanager
-def _quiet_and_repeatable(seed: int) -> Iterator[None]:
+def quiet_and_repeatable(seed: int) -> Iterator[None]:
     """One thread is as fast as many on networks this small, and gives the same sums on any number of cores."""
-    log = logging.getLogger("lightning.pytorch")
-    level, threads = log.level, torch.get_num_threads()
-    log.setLevel(logging.ERROR)
+    levels = {log: log.level for log in map(logging.getLogger, _PACKAGES)}
+    threads, states = torch.get_num_threads(), (stdlib_random.getstate(), np.random.get_state())  # noqa: NPY002
+    for log in levels:
+        log.setLevel(logging.ERROR)
     torch.set_num_threads(1)
     try:
         with torch.random.fork_rng(devices=[]), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="lightning")
+            warnings.filterwarnings("ignore", module="(pytorch_)?lightning")
             torch.manual_seed(seed)
+            stdlib_random.seed(seed)
+            np.random.seed(seed % 2**32)  # noqa: NPY002 (a plugin's module may draw from it)
             yield
     except SystemExit as error:  # Lightning's answer to Ctrl-C and SIGTERM
         raise KeyboardInterrupt from error
     finally:
-        log.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)
+        stdlib_random.setstate(states[0])
+        np.random.set_state(states[1])  # noqa: NPY002
         torch.set_num_threads(threads)
