@@ -118,6 +118,11 @@ class Narrow(Plain):
         super().__init__(width)
 
 
+class Spectral(Plain):
+    def forward(self, inputs):
+        return super().forward(torch.fft.rfft(inputs).abs())
+
+
 class Branching(Plain):
     def forward(self, inputs):
         return super().forward(inputs if len(inputs) < 10 else -inputs)
@@ -133,14 +138,16 @@ class Branching(Plain):
         (Plain, {"epochs": 0}, "parameter 'epochs'"),
         (Climber, {"learning_rate": 0.1}, "has its own optimiser"),
         (nn.Flatten(), {}, "is an instance of Flatten"),
+        (Spectral, {}, "cannot be converted to ONNX .*fft_rfft"),
         (Branching, {}, "cannot be converted to ONNX .*disagrees"),
     ],
 )
-def test_mistake_is_named_before_training(offer, params, message, monkeypatch):
+def test_mistake_is_named_before_training(offer, params, message, monkeypatch, capfd):
     monkeypatch.setattr(modules, "trained", None)
     monkeypatch.setattr(modules, "_exported", None)  # it takes many seconds to load
     with pytest.raises(myograph.InputError, match=message):
         fitted(learner(offer, **params))
+    assert capfd.readouterr() == ("", "")
 
 
 def test_module_of_the_manual_gives_decisions_without_its_plugin(tmp_path):

@@ -46,7 +46,7 @@ def quiet() -> Iterator[None]:
 
 
 def trial_inputs(lesson: Lesson) -> NDArray[np.float32]:
-    return lesson.inputs[np.linspace(0, len(lesson.inputs) - 1, _TRIALS).astype(int)]
+    return np.asarray(lesson.inputs[np.linspace(0, len(lesson.inputs) - 1, _TRIALS).astype(int)])
 
 
 class Draft:

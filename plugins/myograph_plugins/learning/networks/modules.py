@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 from collections.abc import Callable
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import onnx
@@ -72,15 +73,17 @@ def _traced(module: Any, example: torch.Tensor) -> Any:
     """The older exporter takes a fraction of the newer one's time, but knows fewer operators."""
     file: Any = io.BytesIO()
     axes = {"examples": {0: "example"}}
-    torch.onnx.export(
-        module,
-        (example,),
-        file,
-        dynamo=False,
-        opset_version=OPSETS[""],
-        input_names=[*axes],
-        dynamic_axes=axes,
-    )
+    # On failure it prints the whole graph from C++, past `quiet`, and has no switch for that.
+    with mock.patch.object(torch._C, "_jit_onnx_log", create=True):
+        torch.onnx.export(
+            module,
+            (example,),
+            file,
+            dynamo=False,
+            opset_version=OPSETS[""],
+            input_names=[*axes],
+            dynamic_axes=axes,
+        )
     return onnx.ModelProto.FromString(file.getvalue())
 
 
