@@ -11,9 +11,10 @@ import numpy as np
 import myograph
 from myograph_plugins.learning.model import Model
 from myograph_plugins.learning.networks import Weights
+from myograph_plugins.learning.networks.conversion import OPSETS
+from myograph_plugins.learning.networks.portable import KEY, runner
 from myograph_plugins.learning.scaling import LIMIT
 
-_OPSETS = {"": 18, "ai.onnx.ml": 3}
 _TOLERANCE = 1e-3  # of a probability, or of a target's standard deviation; the graph works in float32
 
 
@@ -58,7 +59,7 @@ class Builder:
 
 
 def to_onnx(model: Model) -> bytes:
-    onnx, runtime = (myograph.require(name, "onnx") for name in ("onnx", "onnxruntime"))
+    onnx = myograph.require("onnx", "onnx")
     card, build, helper = model.card, Builder(onnx), onnx.helper
     output = _answers(build, model, _scaled(build, model, "features"))
     graph = helper.make_graph(
@@ -69,11 +70,11 @@ def to_onnx(model: Model) -> bytes:
         build.constants,
     )
     domains = sorted({"", *(node.domain for node in build.nodes)})
-    opsets = [helper.make_opsetid(domain, _OPSETS[domain]) for domain in domains]
+    opsets = [helper.make_opsetid(domain, OPSETS[domain]) for domain in domains]
     whole = helper.make_model(graph, opset_imports=opsets, ir_version=9, producer_name="myograph")
     helper.set_model_props(whole, {"myograph": card.model_dump_json(exclude={"trained_on"})})
     content: bytes = whole.SerializeToString()
-    _require_agreement(model, runtime.InferenceSession(content, providers=["CPUExecutionProvider"]))
+    _require_agreement(model, runner(np.frombuffer(content, np.uint8)))
     return content
 
 
@@ -101,8 +102,8 @@ def _answers(build: Builder, model: Model, scaled: str) -> str:
 
 
 def _member(build: Builder, model: Model, weights: Weights, scaled: str) -> str:
-    if "onnx" in weights:
-        return build.splice(weights["onnx"].tobytes(), scaled)
+    if model.card.onnx:
+        return build.splice(weights[KEY].tobytes(), scaled)
     if not hasattr(model.network, "_as_onnx"):
         raise myograph.InputError(
             f"the network '{model.card.network}' predicts with its own NumPy code, which cannot be exported; "
@@ -124,10 +125,10 @@ def _summary(build: Builder, model: Model, scaled: str) -> str:
     return build.Log(build.Add(build.Concat(*levels, axis=2), 1e-3))
 
 
-def _require_agreement(model: Model, session: Any) -> None:
+def _require_agreement(model: Model, exported: Callable[..., Any]) -> None:
     noise = np.random.default_rng(0).standard_normal((64, *model.card.layout.shape))
     inputs = (model.scaling.mean + model.scaling.deviation * noise).astype(np.float32)
-    differences = np.abs(session.run(None, {"features": inputs})[0] - model.answers(inputs))
+    differences = np.abs(exported(inputs) - model.answers(inputs))
     if (
         not np.median(differences.max(axis=1) / model.part("targets").get("deviation", np.ones(1)).min())
         < _TOLERANCE

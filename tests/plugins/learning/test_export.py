@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import onnx
-import onnxruntime
 import pytest
 from parts import cli
+from sklearn.ensemble import RandomForestClassifier
 
 import myograph
 from myograph_plugins.learning.api import recalibrate, train
@@ -15,6 +15,7 @@ from myograph_plugins.learning.export import to_onnx
 from myograph_plugins.learning.finding import STARTERS
 from myograph_plugins.learning.model import load_model
 from myograph_plugins.learning.networks.lda import Discriminant
+from myograph_plugins.learning.networks.portable import runtime
 
 V1 = Path(__file__).parents[2] / "fixtures" / "v1"
 RAW = """\
@@ -28,7 +29,7 @@ nodes:
 
 def answers(content, features):
     onnx.checker.check_model(onnx.load_from_string(content), full_check=True)
-    return onnxruntime.InferenceSession(content).run(None, {"features": features.astype(np.float32)})[0]
+    return runtime().InferenceSession(content).run(None, {"features": features.astype(np.float32)})[0]
 
 
 @pytest.mark.parametrize(
@@ -67,6 +68,20 @@ def test_recalibrated_convolutional_network_exports(tmp_path):
     found = answers(to_onnx(load_model(tmp_path / "m", myograph.Plugins())), windows.data)
     np.testing.assert_allclose(found, expected.data, atol=2e-4)
     assert np.abs(found - model.answers(windows.data)).max() > 0.3
+
+
+def test_forest_exports_with_its_calibration():
+    class Plugin:
+        @myograph.hookimpl
+        def myograph_networks(self):
+            return {"forest": RandomForestClassifier(5)}
+
+    model = train("gestures", "simulated:1-1", network="forest", plugins=[Plugin()])
+    inputs = myograph.load("gestures").collect("evidence")["evidence"].data
+    differences = np.abs(answers(to_onnx(model), inputs) - model.answers(inputs)).max(axis=1)
+    assert (
+        np.quantile(differences, 0.99) < 1e-5
+    )  # in float32, a value on a threshold may take the other branch
 
 
 def test_network_that_would_answer_otherwise_is_not_exported():
