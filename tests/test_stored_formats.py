@@ -1,4 +1,4 @@
-"""Files of format version 1, which every release must open. Never make them anew; add a folder for a new version."""
+"""Stored files, which every release must open. Never make them anew; add a folder for a new version."""
 
 import shutil
 from pathlib import Path
@@ -13,6 +13,7 @@ from myograph_plugins.learning import base_commands, reference_base
 from myograph_plugins.learning.commands import train
 
 V1 = Path(__file__).parent / "fixtures" / "v1"
+V2 = V1.with_name("v2")
 GESTURES = ["extension", "fist", "flexion", "open", "radial", "rest", "ulnar"]
 
 
@@ -69,6 +70,15 @@ def test_model_decides_as_it_did_when_it_was_stored(model, counts, confidences):
     events = decisions(V1 / f"{model}.model")
     assert [event.label for event in events] == np.repeat(["fist", "radial", "rest"], counts).tolist()
     assert [event.values["confidence"] for event in events[::8]] == pytest.approx(confidences, abs=1e-4)
+
+
+def test_recalibrated_forest_and_regression_of_version_2_answer_as_they_did():
+    events = decisions(V2 / "forest.model")[4::8]
+    assert [event.label for event in events] == ["fist", "radial", "rest"]
+    assert [event.values["confidence"] for event in events] == pytest.approx([0.99996, 0.99011, 1], abs=1e-4)
+    graph = myograph.load(V2 / "control.yaml", input=V1 / "gestures.myo", model=V2 / "control.model")
+    expected = [[0.06696, 0.54306], [-0.21684, 0.21858], [-0.05917, 0.02893]]
+    np.testing.assert_allclose(graph.collect("estimates")["estimates"].data[4::8], expected, atol=1e-4)
 
 
 @pytest.fixture

@@ -46,7 +46,7 @@ def myograph_describers() -> Mapping[str, Any]:
 
 @_hookspec
 def myograph_networks() -> Mapping[str, Any]:
-    """Classifiers for ``train`` and ``classify``, by name."""
+    """Kinds of model for ``train``, by name: `Network` classes, torch modules or scikit-learn estimators."""
 
 
 @_hookspec

@@ -60,10 +60,14 @@ def fitting_model(
             "model",
             f"the model's targets are among the channels; set them apart with target_column={','.join(extra)}",
         )
+    (ours, *_), (theirs, *_) = model.card.layout.rates, layout.rates
+    uneven = f". If it is one device that is polled unevenly, set rate={ours:g}" * (
+        0.01 < abs(theirs / ours - 1) < 0.1
+    )
     if differences := model.card.layout.differences(layout):
         raise myograph.ParamError(
             "model",
             f"{name} does not fit this graph: it was trained on {'; and on '.join(differences)}. "
-            "Make the graph and its input match, or train a model for them",
+            f"Make the graph and its input match, or train a model for them{uneven}",
         )
     return model

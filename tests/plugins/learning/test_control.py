@@ -168,6 +168,7 @@ def test_each_mistake_gets_its_remedy(model, tmp_path):
         ),
         (lambda: recalibrate("control", take(1, targets=small), model), "record it in the same unit"),
         (lambda: estimates(tmp_path, model, own, target_column=None), "with target_column=force,angle"),
+        (lambda: estimates(tmp_path, model, own, rate=190), "polled unevenly, set rate=200"),
         (lambda: myograph.load("gestures", model=model).check(), "as in the graph 'control'"),
     ]:
         with pytest.raises(myograph.InputError, match=message):
