@@ -180,7 +180,9 @@ def test_model_that_does_not_fit_is_refused_with_the_difference(study, tmp_path,
 
 def test_same_features_spelt_another_way_fit(study, tmp_path):
     text = PLUGINS.get("graphs", "gestures").read_text().replace("window: 260ms", "window: 52 samples")
-    (tmp_path / "g.yaml").write_text(text.replace("hop: 25ms", "hop: 75ms").replace("band", "clean"))
+    (tmp_path / "g.yaml").write_text(
+        text.replace("hop: 25ms", "hop: 75ms").replace("band", "clean").replace("dead_clean", "dead_band")
+    )
     assert len(gestures(study, tmp_path / "g.yaml").collect("classes")["classes"]) == (1800 - 52) // 15 + 1
 
 

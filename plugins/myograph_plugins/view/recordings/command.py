@@ -32,7 +32,8 @@ def view(
 ) -> None:
     """Look through a recording in the browser, and mark spans and moments."""
     from myograph_plugins.files.conversion.commands import file_parameters
-    from myograph_plugins.view.recordings.desk import Desk, serve_until_stopped
+    from myograph_plugins.view.recordings.conversation import serve_until_stopped
+    from myograph_plugins.view.recordings.desk import Desk
 
     plugins = myograph.Plugins(plugin or ())
     serve_until_stopped(Desk(file.expanduser(), rate, file_parameters(settings), plugins, graph, events))

@@ -3,18 +3,28 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import math
+import os
+import sys
+import threading
+import webbrowser
 from collections.abc import Awaitable
+from pathlib import Path
+from signal import SIGTERM
+from signal import signal as on_signal
 from typing import Any
 
 import myograph
+from myograph.commands import tell
 from myograph_plugins.view._overview import described
 from myograph_plugins.view.recordings import previews
 from myograph_plugins.view.recordings.desk import Desk
 from myograph_plugins.view.recordings.layers import Output, Stream, shown, within
 from myograph_plugins.view.recordings.marks import mark_of
-from myograph_plugins.view.server import Tab
+from myograph_plugins.view.server import Tab, serve
 
+_PAGE = Path(__file__).with_name("page")
 _MOST_POINTS = 12_000
 _STRIP = 600  # points
 _MOST_PENDING = 64
@@ -174,3 +184,21 @@ def _number(request: dict[str, Any], key: str) -> float:
 def _span(request: dict[str, Any]) -> tuple[float, float]:
     begin = _number(request, "from")
     return begin, max(begin, _number(request, "to"))
+
+
+def serve_until_stopped(desk: Desk) -> None:
+    async def main() -> None:
+        stop, loop = asyncio.Event(), asyncio.get_running_loop()
+        on_signal(SIGTERM, lambda *_: loop.call_soon_threadsafe(stop.set))
+        async with serve(_PAGE, lambda tab: Conversation(tab, desk).serve()) as address:
+            print(address, flush=True)
+            tell(f"Marks go to {desk.marks.path} as you make them. Press Ctrl-C when you are done.")
+            has_screen = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
+            if sys.stdout.isatty() and has_screen:
+                threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+            await stop.wait()
+
+    with contextlib.closing(desk), contextlib.suppress(KeyboardInterrupt):
+        asyncio.run(main())
+    if count := len(desk.marks.marks):
+        tell(f"{desk.marks.path} has {count} mark{'s' * (count != 1)}.")

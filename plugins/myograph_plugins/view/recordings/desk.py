@@ -2,28 +2,19 @@
 
 from __future__ import annotations
 
-import asyncio
-import contextlib
 import logging
-import os
-import signal
-import sys
 import threading
-import webbrowser
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import myograph
-from myograph.commands import tell
 from myograph_plugins.files.conversion.survey import Survey
 from myograph_plugins.files.node import File
 from myograph_plugins.files.text.event_table import beside
 from myograph_plugins.view.recordings.layers import Output, Stream
 from myograph_plugins.view.recordings.marks import Marks
-from myograph_plugins.view.server import serve
 
-_PAGE = Path(__file__).with_name("page")
 _MOST_OUTPUTS = 4  # that are kept
 _MOST_WARNINGS = 30
 _TAKE_EVENTS = ("events", "markers")
@@ -123,23 +114,3 @@ class Desk:
         logging.getLogger("myograph").removeHandler(self.warnings)
         for layer in [*self._streams.values(), *self._outputs.values()]:
             layer.close()
-
-
-def serve_until_stopped(desk: Desk) -> None:
-    from myograph_plugins.view.recordings.conversation import Conversation
-
-    async def main() -> None:
-        stop, loop = asyncio.Event(), asyncio.get_running_loop()
-        signal.signal(signal.SIGTERM, lambda *_: loop.call_soon_threadsafe(stop.set))
-        async with serve(_PAGE, lambda tab: Conversation(tab, desk).serve()) as address:
-            print(address, flush=True)
-            tell(f"Marks go to {desk.marks.path} as you make them. Press Ctrl-C when you are done.")
-            has_screen = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
-            if sys.stdout.isatty() and has_screen:
-                threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-            await stop.wait()
-
-    with contextlib.closing(desk), contextlib.suppress(KeyboardInterrupt):
-        asyncio.run(main())
-    if count := len(desk.marks.marks):
-        tell(f"{desk.marks.path} has {count} mark{'s' * (count != 1)}.")
