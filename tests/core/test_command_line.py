@@ -114,6 +114,7 @@ def test_example_graph_gives_what_scipy_gives(folder):
         (["run", "gestures", "--duration", "10"], "with a unit"),
         (["run", "count.yaml", "--plugin", "absent.py"], "no such plugin"),
         (["nodes", "bandpas"], "did you mean 'bandpass'"),
+        (["nodes", "xylophone"], "'myograph nodes' lists them by topic"),
     ],
 )
 def test_mistake_exits_with_2_and_a_remedy(folder, arguments, message):

@@ -2,42 +2,56 @@
 
 import inspect
 import json
+import re
+import shutil
 import textwrap
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 
 import myograph
+from myograph._cli.search import search
+from myograph._cli.topics import by_topic
+from myograph._errors import closest
 from myograph.commands import PluginOption, tell
 
 
 def nodes(
-    kind: Annotated[str | None, typer.Argument(metavar="[TYPE]", help="The node type to explain.")] = None,
+    kind: Annotated[
+        str | None,
+        typer.Argument(metavar="[TYPE]", help="The node type to explain, or a word to search for."),
+    ] = None,
+    words: Annotated[
+        list[str] | None, typer.Argument(metavar="[WORD]...", help="More words that must occur.")
+    ] = None,
     plugin: PluginOption = None,
     markdown: Annotated[bool, typer.Option("--markdown", help="Explain every type, as Markdown.")] = False,
 ) -> None:
-    """List the node types, or explain one."""
+    """List the node types by topic, search them, or explain one."""
     plugins = myograph.Plugins(plugin or ())
-    if kind:
-        print(explain_node(kind, plugins.get("nodes", kind)))
+    query = " ".join([kind or "", *(words or ())]).strip()
+    if query in plugins.names("nodes"):
+        print(explain_node(query, plugins.get("nodes", query)))
         return
     found = {}
     for name in plugins.names("nodes"):
         try:
-            found[name] = plugins.get("nodes", name)
+            node = plugins.get("nodes", name)
         except myograph.MyographError as error:
             tell(f"warning: {error}")
-    if markdown:
-        print(reference(found))
-        return
-    width = max(map(len, found))
-    for base in (myograph.Source, myograph.Transform, myograph.Sink):
-        print(f"{base.__name__}s")
-        for name, node in found.items():
-            if isinstance(node, type) and issubclass(node, base):
-                print(f"  {name:{width}}  {_about(node).partition(chr(10))[0]}")
-    print("\n'myograph nodes TYPE' explains one.")
+            continue
+        if isinstance(node, type) and issubclass(node, (myograph.Source, myograph.Transform, myograph.Sink)):
+            found[name] = node
+    if query:
+        print(_matches(query, found))
+    elif markdown:
+        print(reference(found, by_topic(found, plugins)))
+    else:
+        width = max(map(len, found))
+        for topic, names in by_topic(found, plugins).items():
+            print(topic, *(_row(name, width, _headline(found[name])) for name in names), "", sep="\n")
+        print("'myograph nodes TYPE' explains one, and 'myograph nodes WORD' searches them all.")
 
 
 def graphs(
@@ -68,11 +82,10 @@ def explain_node(name: str, node: Any) -> str:
     return "\n".join([*lines, f"Example: {_example(name, node)}"])
 
 
-def reference(found: dict[str, Any]) -> str:
+def reference(found: dict[str, Any], topics: dict[str, list[str]]) -> str:
     lines = ["# Nodes", "", "Made by `make docs`. `myograph nodes TYPE` shows the same for one type.", ""]
-    for base in (myograph.Source, myograph.Transform, myograph.Sink):
-        links = [f"[{name}](#{name})" for name, node in found.items() if issubclass(node, base)]
-        lines.append(f"- **{base.__name__}s:** {', '.join(links)}")
+    for topic, names in topics.items():
+        lines.append(f"- **{topic}:** {', '.join(f'[{name}](#{name})' for name in names)}")
     for name, node in found.items():
         lines += ["", f"## {name}", "", _about(node), "", f"```yaml\n{_example(name, node)}\n```"]
         lines += ["", f"Input: {_ports(node)}"] * bool(node.inputs)
@@ -80,6 +93,53 @@ def reference(found: dict[str, Any]) -> str:
         for param, default, meaning in _params(node):
             lines.append(f"| `{param}` | {default} | {meaning.replace('|', '&#124;')} |")
     return "\n".join(lines)
+
+
+def _matches(query: str, found: dict[str, Any]) -> str:
+    matches = search(query, {name: _passages(node) for name, node in found.items()})
+    if not matches:
+        meant = closest(query, found)
+        remedy = f"did you mean '{meant}'?" if meant else "'myograph nodes' lists them by topic"
+        raise myograph.InputError(f"no node type is called '{query}' or mentions it; {remedy}")
+    width, lines = max(map(len, matches)), []
+    for name, passage in matches.items():
+        lines.append(_row(name, width, headline := _headline(found[name])))
+        lines += [_row("", width, passage)] * (passage not in (name, headline))
+    return "\n".join(
+        [f"Node types for '{query}', best first", *lines, "", "'myograph nodes TYPE' explains one."]
+    )
+
+
+def _passages(node: Any) -> list[list[str]]:
+    """What a search reads, the most telling first: a node that computes a thing offers it or defines it."""
+    choices = [
+        f"{field.alias or param}: {', '.join(options)}"
+        for param, field in node.Params.model_fields.items()
+        if (options := _choices(field.annotation))
+    ]
+    rest = re.split(r"\n *- |(?<=\.)\s+(?=[A-Z`])", _about(node).partition("\n")[2])
+    sentences = [" ".join(sentence.split()) for sentence in rest]
+    definitions = [sentence for sentence in sentences if re.match(r"`\w+`:", sentence)]
+    params = [
+        f"{param}: {meaning}" if default in ("", "required") else f"{param} = {default}: {meaning}"
+        for param, default, meaning in _params(node)
+    ]
+    return [choices + definitions, [_headline(node)], sentences, params]
+
+
+def _choices(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return [str(choice) for choice in get_args(annotation)]
+    return [choice for inner in get_args(annotation) for choice in _choices(inner)]
+
+
+def _row(name: str, width: int, text: str) -> str:
+    room = max(shutil.get_terminal_size((140, 0)).columns - width - 5, 30)
+    return f"  {name:{width}}  " + f"\n{'':{width + 4}}".join(textwrap.wrap(text, room))
+
+
+def _headline(node: type) -> str:
+    return _about(node).partition("\n")[0]
 
 
 def _ports(node: Any) -> str:

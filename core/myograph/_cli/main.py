@@ -15,6 +15,7 @@ import myograph
 from myograph._cli import catalogue, running
 from myograph._cli.new_plugin import new_plugin
 from myograph._cli.schema import schema
+from myograph._cli.topics import Commands
 from myograph._errors import GraphError, InputError, MyographError, explain
 from myograph._plugins import Plugins
 from myograph.commands import _handling, tell
@@ -47,6 +48,7 @@ def _options(
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
+        cls=Commands,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
@@ -71,7 +73,7 @@ def build_app() -> typer.Typer:
                 raise InputError(f"a plugin claims the built-in command '{name}' and is ignored")
             offered = plugins.get("commands", name)
             if isinstance(offered, typer.Typer):
-                app.add_typer(offered, name=name)
+                app.add_typer(offered, name=name, cls=offered.info.cls or Commands)
             else:
                 app.command(name)(offered)
         except MyographError as error:

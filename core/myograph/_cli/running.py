@@ -1,5 +1,7 @@
 """The commands ``run`` and ``check``."""
 
+import re
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -40,4 +42,27 @@ def check(graph: GraphArgument, settings: SetOption = None, plugin: PluginOption
 def _load(graph: str, settings: SetOption, plugin: PluginOption) -> "myograph.Graph":
     from myograph._graph import load_with
 
-    return load_with(graph, plugin or (), parse_vars(settings))
+    try:
+        return load_with(graph, plugin or (), parse_vars(settings))
+    except myograph.GraphError as error:
+        if not _is_other_file(Path(graph).expanduser()):
+            raise
+        file = f'"{graph}"' if re.search(r"[^\w./\\:~+-]", graph) else graph
+        raise myograph.InputError(
+            f"{graph}: this is not a graph. If it is a recording,\n"
+            f"  look at it:  myograph view {file}\n"
+            f"  analyse it:  myograph run GRAPH --set input={file}\n"
+            "'myograph graphs' lists the bundled graphs."
+        ) from error
+
+
+def _is_other_file(path: Path) -> bool:
+    """Whether neither its name nor its text is a graph's, so that a list of its mistakes would mislead."""
+    try:
+        if path.suffix.lower() in (".yaml", ".yml", ".json") or not path.is_file():
+            return False
+        with path.open("rb") as file:
+            start = file.read(2**18).replace(b"\0", b"")  # UTF-16 then reads as ASCII
+    except OSError:
+        return False
+    return not re.search(rb"""\bnodes["']? *:""", start)

@@ -14,7 +14,7 @@ def demo() -> None:
     folders = (Path("out", f"demo-{number}" if number > 1 else "demo") for number in itertools.count(1))
     output = next(folder for folder in folders if not folder.exists())
     graph = myograph.load("spasticity", output=output)
-    run_graph(graph)
+    run_graph(graph, quiet=True)
 
     results = graph.collect("classes", "emg.labels")
     channel = results["classes"].channels[0]
@@ -22,7 +22,7 @@ def demo() -> None:
         [event for event in results[ref].events if event.channel in (None, channel)]
         for ref in ("emg.labels", "classes")
     )
-    print(f"\nSimulated EMG, {channel}, judged by a model that was trained on other simulated people:\n")
+    print(f"Simulated EMG, {channel}, judged by a model that was trained on other simulated people:\n")
     print(f"{'from':>6}  {'true state':<12} commonest decision on windows within it")
     window = graph.check("features")["features"]
     assert isinstance(window, myograph.Signal)
@@ -32,3 +32,4 @@ def demo() -> None:
             label, count = labels.most_common(1)[0]
             print(f"{start.time:4.0f} s  {start.label:<12} {label} ({count / labels.total():.0%})")
     print(f"\nOpen the report: {output / 'report.html'}")
+    print("Then look at a recording of your own: myograph view FILE")
