@@ -41,6 +41,7 @@ bench: .venv/.test parts
 
 docs: .venv/.base
 	$(BIN)/myograph nodes --markdown > docs/nodes.md
+	$(BIN)/python docs/reference.py
 
 starters: .venv/.test
 	$(BIN)/myograph train gestures simulated:1-40 --out $(STARTERS)/gestures2.model --overwrite

@@ -1,6 +1,9 @@
 """The code and graphs that the manual shows are run as they stand."""
 
+import importlib
+import inspect
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -113,3 +116,36 @@ def test_classifier_trained_behind_the_guides_filter_runs_in_asyncio(tmp_path, m
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.stderr, len(done.stdout.splitlines())) == ("", (2000 - 260) // 25 + 1)
     assert not Path("out").exists()
+
+
+@pytest.fixture(scope="module")
+def reference():
+    return runpy.run_path(str(ROOT / "docs/reference.py"))
+
+
+def test_reference_is_current(reference):
+    is_current = (ROOT / "docs/reference.md").read_text(encoding="utf-8") == reference["page"]()
+    assert is_current, "run: make docs"
+
+
+def test_no_public_name_lacks_a_docstring(reference):
+    assert reference["undocumented"]() == []
+
+
+def test_reference_has_every_name_and_method_that_python_finds(reference):
+    """The script reads the source; this imports it."""
+    sections, missing = reference["sections"](), []
+    for module in map(importlib.import_module, reference["public"]()):
+        entries = {entry.name: entry for entry in sections[module.__name__]}
+        assert set(entries) == set(module.__all__)
+        for name, entry in entries.items():
+            if inspect.isclass(cls := getattr(module, name)):
+                missing += [
+                    f"{name}.{member}"
+                    for member, value in vars(cls).items()
+                    if (inspect.isfunction(value) or isinstance(value, property))
+                    and not member.startswith("_")
+                    and not any(hasattr(base, member) for base in cls.__bases__)
+                    and member not in [each.name for each in entry.members]
+                ]
+    assert missing == []

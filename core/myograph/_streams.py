@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from myograph._errors import InputError, suggest
 
 FloatArray: TypeAlias = NDArray[np.float64]
+"""A NumPy array of float64."""
 
 _FLOAT = np.dtype(np.float64)
 set_writeable: Any = np.ndarray.setflags  # called by position, which takes less than half the time

@@ -39,13 +39,20 @@ __all__ = [
 GraphArgument = Annotated[
     str, typer.Argument(metavar="GRAPH", help="A graph file, or a bundled graph's name.")
 ]
+"""The annotation of a command's argument GRAPH, which `myograph.load` takes."""
+
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set one of the graph's vars.")
 ]
+"""The annotation of ``--set``. Give it the default None, and its value to `parse_vars`."""
+
 PluginOption = Annotated[
     list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Load a plugin from a Python file.")
 ]
+"""The annotation of ``--plugin``: the paths given, with the default None."""
+
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace output files that exist.")]
+"""The annotation of ``--overwrite``, with the default False."""
 
 
 def tell(message: object) -> None:

@@ -16,6 +16,7 @@ from myograph import FloatArray, InputError, ParamError, suggest
 __all__ = ["Design", "bandpass_sections", "highpass_sections", "lowpass_sections", "notch_sections"]
 
 Design: TypeAlias = Literal["butter", "bessel"]
+"""A filter's family: ``butter`` has the flattest pass band, and ``bessel`` best keeps a burst's shape."""
 
 MAX_ORDER = 16
 _LOWEST = 1e-7  # of the rate: below it, float64 coefficients no longer tell a pole from 1

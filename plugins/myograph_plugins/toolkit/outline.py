@@ -43,6 +43,7 @@ class Decimator:
         self._start = self._stop = 0
 
     def push(self, chunk: myograph.Chunk) -> None:
+        """Take in the next chunk, which may follow a gap."""
         if not len(chunk.data):
             return
         if self._first is None:

@@ -35,17 +35,21 @@ class Page:
             self.warning(" ".join(self._notes))
 
     def heading(self, text: str, level: int = 2) -> None:
+        """Begin a section, or with ``level=3`` a part of one. A page of many sections lists them at its top."""
         self._sections += [text] * (level == 2)
         anchor = f' id="s{len(self._sections)}"' * (level == 2)
         self._parts.append(f"<h{level}{anchor}>{escape(text)}</h{level}>")
 
     def text(self, text: str) -> None:
+        """Add a paragraph."""
         self._parts.append(f"<p>{escape(text)}</p>")
 
     def bullets(self, items: Iterable[str]) -> None:
+        """Add a list."""
         self._parts.append(f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>")
 
     def warning(self, text: str) -> None:
+        """Add a paragraph that stands out."""
         self._parts.append(f'<p class="warning">{escape(text)}</p>')
 
     def table(self, header: Sequence[object], rows: Iterable[Sequence[object]], caption: str = "") -> None:
@@ -92,6 +96,7 @@ class Page:
         self._parts.append(f"<dl>{''.join(items)}</dl>")
 
     def to_bytes(self) -> bytes:
+        """The whole page as HTML in UTF-8, with its style and figures inside."""
         parts = list(self._parts)
         if len(self._sections) >= _LONG:
             links = (

@@ -32,6 +32,7 @@ class Report(myograph.Sink):
     methods: Sequence[str] = ()
 
     def compose(self) -> Page:
+        """Make the page from what was gathered. Every report defines this."""
         raise NotImplementedError(f"{type(self).__name__} needs a compose method")
 
     def steps(self) -> list[Any]:

@@ -38,6 +38,7 @@ class Factors:
 
     @property
     def rank(self) -> int:
+        """The number of synergies."""
         return int(self.weights.shape[1])
 
     def ordered(self, order: ArrayLike) -> "Factors":
