@@ -51,6 +51,14 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/how-to/*.md")), ids=lambda page: page.name)
+def test_how_to_has_a_command_and_small_pictures(page):
+    text = page.read_text(encoding="utf-8")
+    sizes = [(page.parent / name).stat().st_size for name in re.findall(r"!\[.*?\]\((.*?)\)", text)]
+    assert commands(text)
+    assert 0 < max(sizes, default=0) < 120_000
+
+
 def commands(text):
     """The lines of a page's code that call myograph, as lists of arguments."""
     lines = re.findall(r"(?m)^(?:    )?myograph ([a-z].*)$", text.replace("\\\n", " "))
