@@ -65,6 +65,14 @@ def commands(text):
     return [shlex.split(line.partition(" > ")[0], comments=True) for line in lines]
 
 
+def test_first_example_of_the_readme_runs_as_printed(tmp_path):
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    name, content = re.search(r"(?s)save this as `(.*?)`:\n\n```yaml\n(.*?)```", text).groups()
+    (tmp_path / name).write_text(content)
+    cli(*next(each for each in commands(text) if name in each), cwd=tmp_path)
+    assert len((tmp_path / "out/rms.csv").read_text().splitlines()) == 1 + (120_000 - 400) // 100 + 1
+
+
 def test_tutorial_works_from_top_to_bottom(tmp_path):
     page = ROOT / "docs/tutorial.md"
     text = page.read_text(encoding="utf-8")

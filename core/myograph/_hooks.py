@@ -11,6 +11,7 @@ from typing import Any
 import pluggy
 
 hookimpl = pluggy.HookimplMarker("myograph")
+"""Marks a function of a plugin as the hook of that name."""
 _hookspec = pluggy.HookspecMarker("myograph")
 
 

@@ -201,7 +201,7 @@ def test_file_that_is_no_sound_model_is_refused(study, tmp_path):
             sound.replace(b"member0/bias", b"member0/bIas"),
         ],
         "not a Myograph model": [safetensors.numpy.save({"w": np.zeros(2)})],
-        "format version 7": [sound.replace(rb"\"version\": \"1\"", rb"\"version\": \"7\"")],
+        "format version 7": [sound.replace(rb"\"version\": \"2\"", rb"\"version\": \"7\"")],
     }
     for message, contents in damaged.items():
         for content in contents:

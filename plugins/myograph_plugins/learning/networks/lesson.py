@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Weights: TypeAlias = Mapping[str, NDArray[Any]]
+"""What one fit has learnt: arrays by name."""
 
 
 @dataclass(frozen=True)

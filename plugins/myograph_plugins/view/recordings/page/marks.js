@@ -151,7 +151,7 @@ export class Marks {
     const visible = this.shown.filter(({ time, duration }) => time <= plot.now && time + duration >= plot.from);
     const reach = Array(ROWS).fill(-Infinity);
     plot.text("marks", 0, height / 2, { bold: true, colour: INK, room: plot.left - 2 });
-    plot.box(plot.left, 0, plot.width, height, "#f4f6f8");
+    plot.box(plot.left, 0, plot.width, height, "#edf0f3");
     plot.within(0, height, () => {
       this.#boxes = visible.map((mark) => {
         const left = Math.max(plot.left - 2 * GRIP, plot.x(mark.time));
