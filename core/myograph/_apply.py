@@ -1,65 +1,118 @@
-"""Runs one node on data in memory."""
+"""Runs one node, or a whole graph, on data in memory."""
 
 import builtins
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias, overload
 
-import numpy as np
-
-from myograph import _params
-from myograph._errors import GraphError, InputError, Problem
-from myograph._graph import Graph
+from myograph._errors import GraphError, InputError, Problem, closest
+from myograph._given import as_events, as_result
+from myograph._graph import Graph, load_with
 from myograph._nodes import Node, Source, Transform
+from myograph._plugins import Plugins
 from myograph._result import Result
-from myograph._streams import Event, EventBatch, Events, Item, Signal, Stream
+from myograph._streams import Event, Events
+from myograph._substitution import Memory, items_of, main_output, substitute
+
+__all__ = ["Memory", "apply", "as_result", "wire"]
+
+_Runnable: TypeAlias = str | type[Node] | Graph | os.PathLike[str]
 
 
-class Memory(Source):
-    """Replays prepared chunks or batches."""
-
-    class Params(_params.Params):
-        stream: Any
-        items: Any
-
-    def setup(self) -> Stream:
-        stream: Stream = self.params.stream
-        return stream
-
-    def read(self) -> Iterator[Item]:
-        yield from self.params.items
-
-
+@overload
+def apply(type: _Runnable, samples: Any = None, /, *, port: str | None = None, **params: Any) -> Result: ...
+@overload
 def apply(
-    type: str | type[Node],
+    type: _Runnable, samples: Any = None, /, *, port: list[str], **params: Any
+) -> dict[str, Result]: ...
+def apply(
+    type: _Runnable,
     samples: Any = None,
     /,
     *,
     rate: float | None = None,
     names: Sequence[str] | None = None,
     unit: str | Sequence[str] = "",
-    port: str | None = None,
+    port: str | list[str] | None = None,
     plugins: Iterable[object] = (),
     **params: Any,
-) -> Result:
-    """Run one node on a ``(time, channel)`` array, with the numbers that it would give in a graph.
+) -> Result | dict[str, Result]:
+    """Run one node or a whole graph on data in memory. No sink runs, so no file is written.
 
     Args:
-        type: The node's type or class.
-        samples: An array, an earlier `Result` or a list of events. A node with several inputs takes a dict of
-            them. A source takes none, and gets ``rate``, ``names`` and ``unit`` as its own parameters.
-        rate: Samples per second of an array.
+        type: A node's type or class; or a `Graph`, a graph file or a bundled graph's name. A name that is both
+            a node's and a graph's means the node.
+        samples: A ``(time, channel)`` array, a DataFrame or an earlier `Result`. Where events are wanted, a list
+            of them or of their times in seconds. A node with several inputs takes a dict by port, and a graph
+            one by source. A source takes none, and gets ``rate``, ``names`` and ``unit`` as its own parameters.
+        rate: Samples per second of an array. Without it, a DataFrame's index or column ``time`` gives the rate,
+            the start and the gaps.
         names: The names of its channels; or, if the node has a parameter of this name, that.
         unit: The unit of its channels; likewise.
-        port: Which output to return, if not the first.
+        port: Which output to return, if not the first. For a graph it is ``node`` or ``node.port``, and by
+            default what the first sink takes. A list gives a dict of results, from one run.
         plugins: As for `Graph`.
-        params: The node's parameters.
+        params: The node's parameters, or the graph's vars.
     """
+    ports = [port] if isinstance(port, str | None) else list(port)
+    if isinstance(type, Graph):
+        if params or plugins:
+            raise InputError(
+                f"the graph is loaded already; give '{next(iter(params), 'plugins')}' to myograph.load"
+            )
+        results = _run_graph(type, samples, rate, names, unit, ports)
+    else:
+        registry = Graph(plugins=plugins).plugins
+        if isinstance(type, os.PathLike) or (isinstance(type, str) and _is_graph(type, registry)):
+            graph = load_with(type, registry, params)
+            if rate is not None and "rate" in graph.vars:  # nodes other than the source may use it
+                graph = load_with(type, registry, {**params, "rate": rate})
+            results = _run_graph(graph, samples, rate, names, unit, ports)
+        else:
+            results = _run_node(type, registry, samples, rate, names, unit, ports, params)
+    return results[0] if isinstance(port, str | None) else dict(zip(port, results, strict=True))
+
+
+def _is_graph(name: str, plugins: Plugins) -> bool:
+    """A slip in a graph's name counts too, so that the error suggests that graph."""
+    if name in (nodes := plugins.names("nodes")):
+        return False
+    graphs = [graph for graph in plugins.names("graphs") if graph not in nodes]
+    is_file = name.endswith((".yaml", ".yml")) or os.path.isfile(name)  # noqa: PTH113  (takes any string)
+    return is_file or closest(name, [*nodes, *graphs]) in graphs
+
+
+def _run_graph(
+    graph: Graph,
+    samples: Any,
+    rate: float | None,
+    names: Sequence[str] | None,
+    unit: str | Sequence[str],
+    ports: Sequence[str | None],
+) -> list[Result]:
+    refs = [port or main_output(graph) for port in ports]
+    fed, given = substitute(graph, refs, samples, rate, names, unit)
+    results = fed.collect(*refs)
+    return [_labelled(results[ref], given.labels) for ref in refs]
+
+
+def _run_node(
+    type: str | type[Node],
+    plugins: Plugins,
+    samples: Any,
+    rate: float | None,
+    names: Sequence[str] | None,
+    unit: str | Sequence[str],
+    ports: Sequence[str | None],
+    params: dict[str, Any],
+) -> list[Result]:
     graph = Graph(plugins=plugins)
-    kind = graph.plugins.get("nodes", type) if isinstance(type, str) else type
-    name = type if isinstance(type, str) else kind.__name__
+    kind = plugins.get("nodes", type) if isinstance(type, str) else type
+    name = type if isinstance(type, str) else getattr(kind, "__name__", builtins.type(kind).__name__)
     if not (isinstance(kind, builtins.type) and issubclass(kind, Source | Transform)):
-        raise InputError(f"'{name}' gives no output to return; apply takes a transform or a source")
+        raise InputError(f"'{name}' gives no output to return; apply takes a transform, a source or a graph")
+    labels: Sequence[Event] = ()
     if not kind.inputs:
         if samples is not None:
             raise InputError(f"'{name}' is a source and takes no samples")
@@ -71,53 +124,35 @@ def apply(
         if unit and "unit" in kind.Params.model_fields:
             params["unit"], unit = unit, ""
         given = samples if isinstance(samples, Mapping) else {"input": samples}
-        results = {key: as_result(value, rate, names, unit) for key, value in given.items()}
-        name += "_" * (name in results)
-        for key, result in results.items():
-            items = (
-                result.chunks()
-                if isinstance(result.stream, Signal)
-                else [EventBatch(result.events, math.inf)]
-            )
-            graph.add(key, Memory, stream=result.stream, items=items)
-        graph.add(name, kind, input=wire(kind, list(results)), **params)
-    ref = f"{name}.{port}" if port else name
+        name += "_" * (name in given)
+        wiring = wire(kind, list(given))
+        places = wiring if isinstance(wiring, dict) else dict(zip(given, kind.inputs, strict=False))
+        for key, value in given.items():
+            warnings: list[str] = []
+            timed = key in places and kind.inputs[places[key]].kind is Events
+            result = as_events(value) if timed else as_result(value, rate, names, unit, warnings.append)
+            labels = labels or (() if result is value else result.labels)
+            graph.add(key, Memory, stream=result.stream, items=items_of(result), warnings=warnings)
+        graph.add(name, kind, input=wiring, **params)
+    refs = [f"{name}.{port}" if port else name for port in ports]
     try:
-        return graph.collect(ref)[ref]
+        results = graph.collect(*refs)
     except GraphError as error:
-        raise GraphError(Problem(f"{name}: {problem.message}") for problem in error.problems) from None
+        problems = [Problem(f"{name}: {problem.message}") for problem in error.problems]
+        if type in plugins.names("graphs"):
+            problems.append(
+                Problem(f"'{name}' is taken as the node; for the graph, give myograph.load('{name}')")
+            )
+        raise GraphError(problems) from None
+    return [_labelled(results[ref], labels) for ref in refs]
+
+
+def _labelled(result: Result, labels: Sequence[Event]) -> Result:
+    """With the input's labels, unless it is a pattern, which has no place on the recording's clock."""
+    is_pattern = any(axis.name in ("cycle", "time") for axis in result.stream.axes)
+    return replace(result, labels=labels) if labels and not is_pattern else result
 
 
 def wire(kind: type[Node], keys: list[str]) -> Any:
     """The ``input`` of a node whose sources are named after its ports, or are simply listed."""
     return {key: key for key in keys} if set(keys) <= set(kind.inputs) else keys
-
-
-def as_result(
-    value: Any, rate: float | None, names: Sequence[str] | None, unit: str | Sequence[str]
-) -> Result:
-    if isinstance(value, Result):
-        return value
-    if isinstance(value, list | tuple) and all(isinstance(event, Event) for event in value):
-        keys = dict.fromkeys(key for event in value for key in event.values)
-        channels = dict.fromkeys(event.channel for event in value if event.channel is not None)
-        stream = Events(tuple(keys), tuple(channels), durations=any(event.duration for event in value))
-        return Result(stream, events=sorted(value, key=lambda event: event.time))
-    if names is None and hasattr(value, "columns"):
-        names = [str(column) for column in value.columns]
-    try:
-        if value is None or np.iscomplexobj(value):
-            raise TypeError("they are missing or complex")
-        data = np.asarray(value, np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"samples must be a (time, channel) array of real numbers: {error}") from error
-    data = data[:, None] if data.ndim == 1 else data
-    if data.ndim != 2:
-        raise InputError(f"samples must be a (time, channel) array, not one of shape {data.shape}")
-    if data.shape[1] > max(len(data), 256) and names is None:
-        raise InputError(f"samples has shape {data.shape}, but time comes first; transpose it, or give names")
-    if names is not None and len(names) != data.shape[1]:
-        raise InputError(f"there are {len(names)} names for {data.shape[1]} channels")
-    if rate is None:
-        raise InputError("an array has no sample rate; give one with rate=...")
-    return Result(Signal(rate, data.shape[1] if names is None else names, unit), data, np.arange(len(data)))

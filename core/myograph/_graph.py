@@ -10,6 +10,7 @@ from types import MappingProxyType
 from typing import Any
 
 from myograph._context import Shared
+from myograph._display import Display, counted
 from myograph._errors import GraphError, InputError, Problem, suggest
 from myograph._nodes import Node
 from myograph._params import Length
@@ -122,12 +123,48 @@ class Graph:
         """Like `start`, in a thread, for a program with no event loop: ``with graph.background() as run``."""
         return start_in_background(self._engine(duration, overwrite), outputs)
 
+    def __repr__(self) -> str:
+        """The description, the nodes with their inputs and parameters, and the vars. No source is opened."""
+        return self._display().text()
+
+    def _repr_html_(self) -> str:
+        """The same, for a notebook."""
+        return self._display().html()
+
+    def _display(self) -> Display:
+        """The graph as declared."""
+        rows = [["node", "type", "input", "parameters"]]
+        for name, spec in self._specs.items():
+            kind = getattr(spec.type, "__name__", str(spec.type))
+            rows.append([name, kind, ", ".join(spec.upstream), _listed(spec.params)])
+        given = {name: value for name, value in self.vars.items() if value is not None}
+        unset = ", ".join(name for name in self.vars if name not in given)
+        remarks = [f"Vars: {_listed(given)}"] * bool(given) + [f"Vars not set: {unset}"] * bool(unset)
+        remarks += [
+            f"Note: the signals of '{n}' are simulated" for n, s in self._specs.items() if _simulates(s)
+        ]
+        heading = f"Graph of {counted(len(self._specs), 'node')}" + f": {self.description}" * bool(
+            self.description
+        )
+        return Display(heading, [rows] * bool(self._specs), remarks)
+
     def _engine(
         self, duration: str | Length | None, overwrite: bool, only: tuple[str, ...] = (), paced: bool = False
     ) -> Engine:
+        """One run's engine, which plans the graph when it opens."""
         specs, shared = dict(self._specs), Shared(self.plugins, overwrite, paced)
         limit = duration if isinstance(duration, Length | None) else Length(duration)
         return Engine(lambda: Plan(specs, shared, only=only, writing=True), shared, limit)
+
+
+def _listed(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={str(value)[:300]}" for name, value in values.items())
+
+
+def _simulates(spec: NodeSpec) -> bool:
+    """Told from the declaration, since only ``setup`` knows for certain, and that may open a device."""
+    origin = spec.params.get("from") or "simulator" if spec.type == "auto" else spec.type
+    return str(origin.get("type") if isinstance(origin, Mapping) else origin).partition(":")[0] == "simulator"
 
 
 def load(graph: str | os.PathLike[str], /, *, plugins: Iterable[object] | Plugins = (), **vars: Any) -> Graph:

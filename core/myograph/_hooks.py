@@ -61,5 +61,10 @@ def myograph_backends() -> Mapping[str, Any]:
 
 
 @_hookspec
+def myograph_plotters() -> Mapping[str, Any]:
+    """Functions from named results, a title, a width and a height to a figure. `Result.plot` uses ``result``."""
+
+
+@_hookspec
 def myograph_views() -> Mapping[str, Any]:
     """Async context managers that take a `Run` and show it. ``run --view`` uses the one named ``browser``."""

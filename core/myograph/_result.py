@@ -1,20 +1,33 @@
 """A whole stream, held in memory."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from myograph import _selection
+from myograph._display import Display, counted
+from myograph._errors import InputError
+from myograph._overview import axis_line, channel_rows, event_rows
+from myograph._plugins import Plugins
 from myograph._streams import Axis, Chunk, Event, EventBatch, Events, FloatArray, Item, Signal, Stream
 from myograph._summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """Everything that one output gave: samples if it is a signal, events otherwise. Its length counts these.
+
+    ``result["TA"]``, ``result[["TA", "SO"]]`` and ``result[2:4.5]``, in seconds, give a part of it as a result.
+    ``np.asarray(result)`` gives its numbers, and `plot` a figure. Printing it gives an overview.
 
     Args:
         stream: The description, a `Signal` or an `Events`.
@@ -22,7 +35,8 @@ class Result:
         index: The index of each sample; it jumps at a gap.
         events: The events, in order of time. For a signal from `read`, the file's markers.
         summary: That of the run which made it.
-        labels: For a signal from `read`, an event at each change of its label column.
+        labels: An event at each change of the label column, from `read`, or from `apply` on a DataFrame or with
+            a graph.
     """
 
     stream: Stream
@@ -95,11 +109,135 @@ class Result:
 
         return raw_array(self.stream, self.data, self.index, self.events, self.labels, types)
 
+    def plot(
+        self,
+        *others: Result,
+        title: str = "",
+        width: float = 9.0,
+        height: float | None = None,
+        **named: Result,
+    ) -> Figure:
+        """A matplotlib figure that suits what this holds. It shows in a notebook, and has ``savefig`` and ``show``.
+
+        A signal gets a panel for each channel, with its markers and labels; features get one each; spectra are
+        images. Events and decisions get a lane for each label. Cycles are drawn behind their mean.
+
+        Args:
+            others: Further results for the same figure, such as an envelope or onsets.
+            title: What stands above the figure.
+            width: In inches.
+            height: In inches; by default about one for each panel.
+            named: Like ``others``, with a name for the legend, as in ``raw.plot(envelope=smooth)``.
+        """
+        own = "signal" if isinstance(self.stream, Signal) else "event"
+        own = "decision" if "confidence" in getattr(self.stream, "values", ()) else own
+        numbered = {f"result {number}": other for number, other in enumerate(others, 2)}
+        results = {own + "_" * (own in named): self, **numbered, **named}
+        for name, each in results.items():
+            if not isinstance(each, Result):
+                raise InputError(
+                    f"plot takes title, width, height and further results, but '{name}' is of type "
+                    f'{type(each).__name__}; to pick channels or times, index first: result[2:4, "TA"].plot()'
+                )
+        if not (3 <= width <= 100 and (height is None or 1.5 <= height <= 100)):
+            raise InputError("the size is in inches; width must be from 3 to 100, and height from 1.5 to 100")
+        figure: Figure = Plugins().get("plotters", "result")(results, title, width, height)
+        return figure
+
+    def __getitem__(self, key: str | Sequence[str] | slice | tuple[Any, ...]) -> Result:
+        """Some channels by name, a stretch in seconds without its end, or both: ``result[2:4.5, "TA"]``.
+
+        Times stay those of the recording. Events are kept if they begin in the stretch, and a signal's markers
+        and labels are cut to it.
+        """
+        stretch, names = _selection.parse(key)
+        part = self._between(*stretch) if stretch else self
+        return part._of_channels(names) if names else part
+
+    # With __getitem__ alone, Python and NumPy would take a result for a sequence, and count through it.
+    __iter__ = None
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        """A signal's ``data``; the times of events; or their patterns, ``(event, point, channel, ...)``."""
+        if isinstance(self.stream, Signal):
+            return np.array(self.data, dtype, copy=copy)
+        if copy is False:
+            raise ValueError("events cannot become an array without a copy")
+        if not self.stream.axes:
+            return np.array(self.time, dtype)
+        shape = [len(axis.values) for axis in self.stream.axes]
+        return np.array([event.values["pattern"] for event in self.events], dtype).reshape(len(self), *shape)
+
+    def _between(self, start: float, stop: float) -> Result:
+        """The part from ``start`` to just before ``stop``."""
+        time = self.time
+        first, last = np.searchsorted(time, np.array([start, stop]) - _selection.SAME_TIME).tolist()
+        if isinstance(self.stream, Events):
+            labels = _selection.labels_within(self.labels, start, stop)
+            return replace(self, events=self.events[first:last], labels=labels)
+        if first == last:
+            return replace(self, data=self.data[:0], index=self.index[:0], events=(), labels=())
+        # The part begins at index 0, so that what lies before it does not count as a gap.
+        return replace(
+            self,
+            stream=self.stream.replace(start=time[first]),
+            data=self.data[first:last],
+            index=self.index[first:last] - self.index[first],
+            events=_selection.markers_within(self.events, start, stop),
+            labels=_selection.labels_within(self.labels, float(time[first]), stop),
+        )
+
+    def _of_channels(self, wanted: Sequence[str]) -> Result:
+        """The part that belongs to these channels, or to none."""
+        if isinstance(self.stream, Events):
+            stream, events = _selection.events_of(self.stream, self.events, wanted)
+            return replace(self, stream=stream, events=events)
+        kept = _selection.positions(self.stream.channels, wanted)
+        names, units = ([each[at] for at in kept] for each in (self.stream.channels, self.stream.units))
+        dropped = set(self.stream.channels) - set(names)
+        return replace(
+            self,
+            stream=self.stream.replace(channels=names, units=units),
+            data=self.data[:, kept],
+            events=[event for event in self.events if event.channel not in dropped],
+        )
+
+    def _display(self) -> Display:
+        """What it holds, over which time, and all that a reader should beware of."""
+        stream, time = self.stream, self.time
+        remarks = [axis_line(axis) for axis in stream.axes]
+        if isinstance(stream, Signal):
+            heading, tables = f"{counted(len(self), 'sample')} of {stream}", [channel_rows(stream, self.data)]
+            if tables[0][0][:2] != ["channel", "unit"]:
+                remarks = [axis_line(Axis("channels", stream.channels))]
+            if len(self) and (lost := int(self.index[-1]) + 1 - len(self)):
+                gaps = np.count_nonzero(np.diff(self.index, prepend=-1) != 1)
+                remarks.append(f"{counted(lost, 'sample')} lost in {counted(int(gaps), 'gap')}")
+        else:
+            heading, tables = counted(len(self), "event") + str(stream).removeprefix("events"), []
+        if len(self) > 1:
+            heading += f", from {time[0]:.3f} to {time[-1]:.3f} s"
+        for name, events in (("marker" if tables else "event", self.events), ("label", self.labels)):
+            tables += [event_rows(name, events)] if events else []
+        remarks += [f"Note: {caveat}" for caveat in stream.caveats]
+        return Display(heading, tables, remarks + [f"Warning: {warning}" for warning in self.warnings])
+
+    def _repr_html_(self) -> str:
+        """The overview, for a notebook."""
+        return self._display().html()
+
+    def __str__(self) -> str:
+        """An overview: each channel's range or each label's count, then gaps, caveats and warnings."""
+        return self._display().text()
+
     def __len__(self) -> int:
+        """The number of samples, or of events."""
         return len(self.events if isinstance(self.stream, Events) else self.data)
 
     def __repr__(self) -> str:
-        return f"Result({len(self)} {'samples, ' if isinstance(self.stream, Signal) else ''}{self.stream})"
+        """One line, as suits a list or dict of results."""
+        samples = "samples, " * isinstance(self.stream, Signal)
+        return f"Result({len(self)} {samples}{self.stream}{', simulated' * self.stream.simulated})"
 
 
 def gather(stream: Stream, items: Sequence[Item], summary: Summary) -> Result:

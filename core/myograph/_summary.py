@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from myograph._display import Display
+
 
 @dataclass(slots=True)
 class NodeSummary:
@@ -31,7 +33,7 @@ class NodeSummary:
     """Figures of the node's own, from `Context.count`."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Summary:
     """The state of a run. Printing it gives a table.
 
@@ -57,26 +59,51 @@ class Summary:
     notes: tuple[str, ...]
 
     def __str__(self) -> str:
+        """The table of nodes, and what the run did. Warnings are left to the logger, which has told them."""
+        rows = self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [
+            "  ".join(cell.ljust(widths[i]) if i < 2 else cell.rjust(widths[i]) for i, cell in enumerate(row))
+            for row in rows
+        ]
+        return "\n".join([*lines, *self._details(), self._ending(), *self._remarks()])
+
+    def __repr__(self) -> str:
+        """As printed, with the warnings: at a prompt, the logger is silent."""
+        return "\n".join([str(self), *(f"Warning: {warning}" for warning in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        """The same, for a notebook."""
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        return Display(self._ending(), [self._rows()], [*self._details(), *self._remarks(), *warnings]).html()
+
+    def _rows(self) -> list[list[str]]:
+        """The counts of each node, under a header."""
         rows = [["node", "type", "in", "out", "gaps", "drops", "errors", "time"]]
         for name, node in self.nodes.items():
             flow = [_amount(node.samples_in, node.events_in), _amount(node.samples_out, node.events_out)]
             gaps = f"{node.gaps:,} ({node.lost:,} lost)" if node.gaps else "0"
             spent = f"{node.seconds * 1e3:,.1f} ms"
             rows.append([name, node.type, *flow, gaps, f"{node.drops:,}", f"{node.errors:,}", spent])
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = [
-            "  ".join(cell.ljust(widths[i]) if i < 2 else cell.rjust(widths[i]) for i, cell in enumerate(row))
-            for row in rows
-        ]
+        return rows
+
+    def _details(self) -> list[str]:
+        """The nodes' own counts, and the changes of parameters."""
+        lines = []
         for name, node in self.nodes.items():
             lines += [f"{name}: {what}: {number:,}" for what, number in node.counts.items()]
         for name, time, params in self.changes:
             lines.append(f"{name}: changed {{at: {round(time, 9)}, set: {json.dumps(params)}}}")
+        return lines
+
+    def _ending(self) -> str:
+        """How much ran, and in what time."""
         ending = "Stopped after" if self.stopped else "Ran"
-        lines.append(f"{ending} {self.signal_seconds:,.2f} s of signal in {self.seconds:,.2f} s.")
-        return "\n".join(
-            [*lines, *(f"Note: {note}" for note in self.notes), *(f"Wrote {f}" for f in self.files)]
-        )
+        return f"{ending} {self.signal_seconds:,.2f} s of signal in {self.seconds:,.2f} s."
+
+    def _remarks(self) -> list[str]:
+        """The caveats, and the files."""
+        return [*(f"Note: {note}" for note in self.notes), *(f"Wrote {file}" for file in self.files)]
 
 
 def _amount(samples: int, events: int) -> str:

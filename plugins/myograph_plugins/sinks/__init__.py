@@ -10,3 +10,8 @@ def myograph_nodes() -> dict[str, str]:
         "jsonl": f"{__name__}.jsonl:JsonLines",
         "plot": f"{__name__}.plot:Plot",
     }
+
+
+@myograph.hookimpl
+def myograph_plotters() -> dict[str, str]:
+    return {"result": f"{__name__}._results:figure_of"}

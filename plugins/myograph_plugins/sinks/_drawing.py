@@ -143,6 +143,9 @@ def _fill(axes: Axes, panel: Panel, sketches: Mapping[str, Sketch], colours: Map
             if panel.up:
                 _marks.image(axes, _marks.edges_of(panel.across.values), panel.up, values, panel.unit)
             else:
+                if sketch.cycles is not None:
+                    each = np.moveaxis(sketch.cycles, (2, 0), (0, -1))[at]
+                    _marks.faint_lines(axes, panel.across.values, each, colour)
                 _marks.line(axes, panel.across.values, values, colour)
         elif panel.up and _is_one_sample(sketch):
             _marks.line(axes, panel.up.values, outline.high[at][0], colour)

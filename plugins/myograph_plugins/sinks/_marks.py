@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import StrMethodFormatter
 from numpy.typing import ArrayLike, NDArray
@@ -24,6 +24,14 @@ def line(axes: Axes, x: ArrayLike, y: FloatArray, colour: Any) -> None:
     known = np.pad(np.isfinite(y), 1)
     if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # a line through one point has no length
         axes.plot(np.asarray(x)[alone], y[alone], ".", color=colour, markersize=3)
+
+
+def faint_lines(axes: Axes, x: ArrayLike, columns: FloatArray, colour: Any) -> None:
+    """A line for each column, behind all else. The more there are, the fainter is each."""
+    count = columns.shape[1]
+    points = np.dstack(np.broadcast_arrays(np.asarray(x), columns.T))
+    style: dict[str, Any] = {"linewidth": 0.5, "alpha": min(0.35, max(0.03, 2 / count)), "zorder": 1}
+    axes.add_collection(LineCollection(list(points), color=colour, rasterized=count > _MANY, **style))
 
 
 def trace(axes: Axes, edges: FloatArray, low: FloatArray, high: FloatArray, rate: float, colour: Any) -> None:

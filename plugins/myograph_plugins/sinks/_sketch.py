@@ -25,6 +25,8 @@ class Sketch(NamedTuple):
     events: Sequence[Event] = ()
     unkept: int = 0
     """How many events came after the limit."""
+    cycles: FloatArray | None = None
+    """The patterns of which ``last`` is the mean, if they are at hand."""
 
 
 class Sketcher:
