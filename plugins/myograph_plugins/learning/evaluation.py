@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,7 @@ class Evaluation:
         return [header, ["model", *_percentages(self.scores)], ["LDA baseline", *_percentages(self.baseline)]]
 
     def __str__(self) -> str:
+        """The headline figures, the confusion table, how control would feel, robustness and the notes."""
         blocks = [table(self.headline_rows()), str(self.scores)]
         if self.feel and self.feel.lines():
             blocks.append("\n".join(self.feel.lines()))
@@ -86,6 +88,37 @@ class Evaluation:
         return "\n\n".join([*blocks, "\n".join(f"Note: {note}" for note in self.notes)]).rstrip()
 
     __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        """The same, for a notebook."""
+        scores, figures = self.scores, self.scores.per_class()
+        confusion = [["true \\ decided", *scores.labels, "recall"]] + [
+            [label, *map(str, counts), f"{figures[label]['recall']:.1%}"]
+            for label, counts in zip(scores.labels, scores.confusion, strict=True)
+            if label in figures
+        ]
+        tables = [
+            self.headline_rows(),
+            confusion,
+            *[paired_rows("with", self.robustness)] * bool(self.robustness),
+        ]
+        return as_html(
+            tables, [*(self.feel.lines() if self.feel else ()), *(f"Note: {n}" for n in self.notes)]
+        )
+
+
+def as_html(tables: Sequence[Sequence[Sequence[str]]], lines: Sequence[str]) -> str:
+    """Tables with a header each, then lines. The classes keep MathJax from reading a label as a formula."""
+
+    def row(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    parts = [
+        f"<table><thead>{row('th', header)}</thead><tbody>{''.join(row('td', each) for each in rows)}</tbody></table>"
+        for header, *rows in tables
+    ]
+    parts += [f"<p>{escape(line)}</p>" for line in lines]
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
 def paired_rows(heading: str, pairs: Mapping[str, tuple[Scores, Scores]]) -> list[list[str]]:

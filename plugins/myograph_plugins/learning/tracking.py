@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myograph import FloatArray
-from myograph_plugins.learning.evaluation import caveats
+from myograph_plugins.learning.evaluation import as_html, caveats
 from myograph_plugins.learning.examples import Examples
 from myograph_plugins.learning.feel import stretches
 from myograph_plugins.learning.model import Model
@@ -85,9 +85,14 @@ class Tracking:
         return [header, *rows, *[mean] * (len(rows) > 1)]
 
     def __str__(self) -> str:
+        """Each target's figures beside the baseline's, and the notes."""
         return "\n\n".join([table(self.rows()), "\n".join(f"Note: {note}" for note in self.notes)]).rstrip()
 
     __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        """The same, for a notebook."""
+        return as_html([self.rows()], [f"Note: {note}" for note in self.notes])
 
 
 def track(examples: Examples, models: Mapping[str, Model], params: Any, places: Sequence[str]) -> Tracking:
