@@ -7,7 +7,7 @@ import io
 import threading
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -44,10 +44,52 @@ def _styled() -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def _saving(figure: Figure) -> Iterator[None]:
+    with _styled(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        with matplotlib.rc_context(prepare_text(figure)):
+            yield
+
+
+class _Figure(Figure):
+    """A figure that keeps its style wherever it goes: into a file, a notebook or a window."""
+
+    _lettered = False
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        """As matplotlib's, with fonts that have every letter and that journals accept."""
+        with _saving(self):
+            super().savefig(*args, **options)
+
+    def draw(self, renderer: Any) -> None:
+        """A window, or a notebook in which pyplot is active, draws without `savefig`."""
+        if not self._lettered:
+            self._lettered = True
+            prepare_text(self)
+        super().draw(renderer)
+
+    def show(self, warn: bool = True) -> None:
+        """Open a window, and wait until it is closed. Only now does pyplot learn of the figure."""
+        from matplotlib import pyplot
+
+        def this(**ignored: Any) -> Figure:
+            return self
+
+        pyplot.figure(FigureClass=cast(Any, this))
+        pyplot.show()
+        if not pyplot.isinteractive():
+            pyplot.close(self)
+
+    def _repr_png_(self) -> bytes:
+        """What a notebook shows."""
+        return render(self, "png", dpi=100)
+
+
+@contextlib.contextmanager
 def drawing(width: float, height: float) -> Iterator[Figure]:
     """A new figure, in inches, to draw on within the block. A page is 10 wide."""
     with _styled():
-        yield Figure((width, height))
+        yield _Figure((width, height))
 
 
 def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
@@ -56,8 +98,6 @@ def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
     Control characters become spaces, and letters that the usual font lacks come from any installed one.
     """
     image = io.BytesIO()
-    with _styled(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        with matplotlib.rc_context(prepare_text(figure)):
-            figure.savefig(image, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
+    with _saving(figure):
+        Figure.savefig(figure, image, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
     return image.getvalue()
