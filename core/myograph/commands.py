@@ -120,8 +120,8 @@ def run_graph(
     """Run a graph as ``myograph run`` does: with progress, a clean drain on Ctrl-C or SIGTERM, and a summary.
 
     ``beside`` is something that a person watches, such as the view. It is entered on the runtime's loop for as long
-    as the run lasts. ``paced`` makes replayed sources keep to real time, which by default they do while someone
-    watches. ``quiet`` leaves the summary unprinted.
+    as the run lasts, and a replay starts only then. ``paced`` makes replayed sources keep to real time, which by
+    default they do while someone watches. ``quiet`` leaves the summary unprinted.
     """
     from myograph._runtime.background import run_to_end
 

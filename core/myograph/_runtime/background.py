@@ -116,6 +116,8 @@ def run_to_end(
 ) -> Summary:
     """Run and wait, calling ``tick`` ten times a second. ``beside`` is entered on the loop, round the run.
 
+    A replay starts once ``beside`` has been entered. A device does not wait for that.
+
     The loop gets a thread of its own. So this works where a loop is running already, and Ctrl-C lands in the
     waiting thread, never in the middle of a node.
     """
@@ -130,7 +132,8 @@ def run_to_end(
             engine.connect()
             await engine.run()
         else:
-            async with running(engine) as run, beside(run):
+            held = not any(stage.source.live for stage in engine.sources)
+            async with running(engine, held=held) as run, beside(run):
                 await run._release_and_wait()
 
     def loop() -> None:

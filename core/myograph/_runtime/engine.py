@@ -171,6 +171,12 @@ class Engine:
             self.abandon()
             self._ended = perf_counter()
 
+    def call_off(self) -> None:
+        """End a run that has not begun, and leave no files of it."""
+        self._cut_short = True
+        self.abandon()
+        self._ended = perf_counter()
+
     def end_feed(self, name: str) -> None:
         actor, stage = self.actors[name], self.stages[name]
         assert isinstance(actor, MailActor)

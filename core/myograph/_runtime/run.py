@@ -15,6 +15,7 @@ import anyio.lowlevel
 import numpy as np
 
 from myograph._errors import InputError, MyographError, suggest
+from myograph._nodes import Node
 from myograph._runtime.actors import MailActor
 from myograph._runtime.engine import Engine, unless_eventless
 from myograph._runtime.feed import Feed
@@ -224,6 +225,11 @@ class Run:
         return self._engine.shared.graph()
 
     @property
+    def nodes(self) -> dict[str, Node]:
+        """The nodes at work, by name. They are to be looked at, and changed only through `set`."""
+        return {name: planned.node for name, planned in self._engine.plan.nodes.items()}
+
+    @property
     def tunable(self) -> dict[str, tuple[str, ...]]:
         """For each node that has any, the parameters that `set` may change."""
         nodes = self._engine.plan.nodes.items()
@@ -263,12 +269,17 @@ class Run:
     def _release(self) -> None:
         self._released.set()
 
-    async def _drive(self) -> None:
+    async def _drive(self, held: bool) -> None:
         # Shielded, because a host that is cancelled still wants its sinks flushed.
         with anyio.CancelScope(shield=True):
             try:
-                with anyio.move_on_after(_GRACE):
-                    await self._released.wait()
+                while True:
+                    with anyio.move_on_after(_GRACE):
+                        await self._released.wait()
+                    if held and self._engine.stop.requested:
+                        return self._engine.call_off()
+                    if self._released.is_set() or not held:
+                        break
                 await anyio.sleep(0.001)  # tasks that were started together all get to open their streams
                 await self._engine.run()
             finally:
@@ -313,13 +324,13 @@ async def start(engine: Engine, outputs: tuple[str, ...]) -> AsyncIterator[Run]:
 
 
 @contextlib.asynccontextmanager
-async def running(engine: Engine, outputs: tuple[str, ...] = ()) -> AsyncIterator[Run]:
-    """Run an engine that has been opened."""
+async def running(engine: Engine, outputs: tuple[str, ...] = (), held: bool = False) -> AsyncIterator[Run]:
+    """Run an engine that has been opened. One that is ``held`` starts only when the host asks for something."""
     engine.connect()
     run = Run(engine, outputs)
     raised: BaseException | None = None
     async with anyio.create_task_group() as tasks:
-        tasks.start_soon(run._drive)
+        tasks.start_soon(run._drive, held)
         try:
             yield run
         except BaseException as error:  # raised again below, where the task group cannot wrap it

@@ -3,7 +3,7 @@ import myograph
 
 @myograph.hookimpl
 def myograph_views() -> dict[str, str]:
-    return {"browser": f"{__name__}.live:browser"}
+    return {"browser": f"{__name__}.live:_awaited_browser"}
 
 
 @myograph.hookimpl

@@ -6,12 +6,14 @@ import graphlib
 from typing import Any
 
 import myograph
-from myograph_plugins.view._taps import bin_size
+from myograph_plugins.view._captions import graph_name, input_names, parameters
+from myograph_plugins.view._history import History
+from myograph_plugins.view._taps import MeanTap, SignalTap, bin_size
 
 
 class Overview:
-    def __init__(self, run: myograph.Run) -> None:
-        self._run, self.outputs = run, run.outputs
+    def __init__(self, run: myograph.Run, history: History) -> None:
+        self._run, self.outputs, self._taps = run, history.streams, history.taps
         self._values: tuple[int, dict[str, dict[str, Any]]] = -1, {}
         self._start = min(
             (stream.start for stream in source_outputs(run).values() if isinstance(stream, myograph.Signal)),
@@ -26,13 +28,16 @@ class Overview:
                 "type": node["type"],
                 "inputs": [self._output(ref) for ref in _refs(node.get("input"))],
                 "outputs": [output for output in self.outputs if node_of(output) == name],
+                "parameters": parameters(self._run.nodes[name], self._fed(node)),
             }
             for name, node in graph["nodes"].items()
         }
         return {
-            "description": graph.get("description") or "",
+            "name": graph_name(self._run),
+            "inputs": input_names(self._run),
+            "start": self._start,
             "nodes": [nodes[name] for name in _feeders_first(nodes)],
-            "outputs": {name: described(stream) for name, stream in self.outputs.items()},
+            "outputs": {name: self._described(name) for name in self.outputs},
         }
 
     def now(self) -> float:
@@ -57,6 +62,16 @@ class Overview:
             "notes": summary.notes,
             "warnings": summary.warnings,
         }
+
+    def _described(self, name: str) -> dict[str, Any]:
+        stream, tap = self.outputs[name], self._taps[name]
+        if isinstance(tap, SignalTap) and isinstance(stream, myograph.Signal):
+            return described(stream) | {"step": tap.size / stream.rate}
+        return described(stream) | {"running": isinstance(tap, MeanTap)}
+
+    def _fed(self, node: dict[str, Any]) -> myograph.Signal | None:
+        streams = (self.outputs[self._output(ref)] for ref in _refs(node.get("input")))
+        return next((stream for stream in streams if isinstance(stream, myograph.Signal)), None)
 
     def _output(self, ref: str) -> str:
         """A node's first port may be named or not."""

@@ -14,8 +14,8 @@ TRACE, GAP, EVENT, MARKER = (0, 103, 163), (246, 205, 180), (201, 133, 0), (138,
 FIRST, SECOND, FLAT, GOOD = (0, 114, 178), (230, 159, 0), (34, 34, 34), (207, 227, 240)
 COLDEST, HOTTEST = (68, 1, 84), (252, 231, 37)
 FLAGS = ["--no-sandbox", "--disable-gpu", "--disable-background-networking", "--disable-component-update"]
-PIXELS = """(colour) => {
-    const canvas = document.getElementById("plot");
+PIXELS = """([colour, id]) => {
+    const canvas = document.getElementById(id);
     const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
     const found = { count: 0, left: Infinity, right: 0, top: Infinity, bottom: 0 };
     for (let at = 0; at < data.length; at += 4) {
@@ -87,8 +87,10 @@ def choose(page, node):
     settle(page)
 
 
-def drawn(page, colour, least=20):
-    return eventually(page, lambda: (found := page.evaluate(PIXELS, colour))["count"] >= least and found)
+def drawn(page, colour, least=20, canvas="plot"):
+    return eventually(
+        page, lambda: (found := page.evaluate(PIXELS, [colour, canvas]))["count"] >= least and found
+    )
 
 
 def written(page, *texts):
@@ -116,14 +118,14 @@ def tone(seconds, *amplitudes):
 @pytest.mark.parametrize(
     ("name", "names", "node", "colour", "texts"),
     [
-        ("eeg_bands", ["O1", "O2", "µV"], "bands", SECOND, ["alpha", "relative_alpha"]),
+        ("eeg_bands", ["O1", "O2", "µV"], "spectrum", COLDEST, ["O1"]),
         ("fingers", ["ch1", "ch3", "mV"], "table", None, ["class", "100%"]),
         ("gait", ["BF", "ankle_acc", "g"], "intensity", COLDEST, ["GM", "6.9 Hz", "395 Hz"]),
         ("gestures", ["ch1", "ch8", "mV"], "features", SECOND, ["whole_mav", "zc"]),
         ("spasticity", ["ch1", "ch2", "mV"], "quality", GOOD, ["ch2", "good"]),
     ],
 )
-def test_bundled_graph_opens_on_its_traces_and_shows_its_nodes(
+def test_bundled_graph_opens_with_its_traces_and_shows_its_nodes(
     page, viewed, tmp_path, name, names, node, colour, texts
 ):
     graph = myograph.load(name, paced=True, output=tmp_path)
@@ -131,7 +133,9 @@ def test_bundled_graph_opens_on_its_traces_and_shows_its_nodes(
         graph = graph.replace("report", "discard", input=next(iter(graph.nodes)))
     show(page, viewed(graph).address)
     written(page, *names)
-    drawn(page, TRACE)
+    expect(page.locator("#title")).to_have_text("bands" if name == "eeg_bands" else "emg")
+    drawn(page, TRACE, canvas="other-plot" if name == "eeg_bands" else "plot")
+    expect(page.locator("header")).to_contain_text(f"{name} Input: simulated signals")
     expect(page.locator("#caveats")).to_contain_text("the signals are simulated")
     assert sorted(page.locator(".node b").all_inner_texts()) == sorted(graph.nodes)
     expect(page.locator(".node").first).to_contain_text(re.compile(r"\d+ Hz[\d.]+% load0 gaps0 drops"))
@@ -144,6 +148,12 @@ def test_bundled_graph_opens_on_its_traces_and_shows_its_nodes(
         label = page.locator(".decision strong").first.inner_text()
         choose(page, "classes")
         expect(page.locator("#legend")).to_contain_text(label)
+        expect(page.locator(".truth").first).to_contain_text(re.compile("True label: [a-z]+"))
+    if name == "gait":
+        expect(page.locator(".mean")).to_contain_text(re.compile("of [1-9]"))
+        page.get_by_text("Show the mean").click()
+        written(page, "GM", "395 Hz", "0.7 s")
+        drawn(page, COLDEST)
 
 
 def test_signal_and_gap_are_drawn_at_their_times_and_sizes(page, viewed):
@@ -178,6 +188,71 @@ def test_pause_freezes_the_picture_and_loses_nothing(page, viewed):
     assert drawn(page, TRACE) == before
     page.keyboard.press("p")
     drawn(page, TRACE, 1.9 * before["count"])
+
+
+def test_paused_moment_is_followed_through_nodes_that_were_never_shown(page, viewed):
+    graph = fed(["a rather long name"])
+    graph.add("high", "highpass", input="emg", cutoff=20)
+    graph.add("level", "time_features", input="high", features=["rms"], window="100ms")
+    view = viewed(graph)
+    view.push(tone(3, 0.7) + 100, 2000)
+    show(page, view.address)
+    expect(page.locator("#clock")).to_have_text("5.0 s")
+    page.keyboard.press("p")
+    settle(page)
+    view.push(tone(100, 50))
+    expect(page.locator("#clock")).to_have_text("105.0 s, picture paused at 5.0 s")
+    choose(page, "level")
+    page.select_option("#other", "emg")
+    settle(page)
+    places = written(page, "2 s", "5 s", "101")
+    for found in drawn(page, FIRST), drawn(page, TRACE, canvas="other-plot"):
+        assert [found["left"], found["right"]] == pytest.approx([places["2 s"][0], places["5 s"][0]], abs=9)
+    choose(page, "high")
+    expect(page.locator("#tuning label")).to_have_text("cutoff Hz")
+    expect(page.locator("#help-cutoff")).to_have_text(
+        view.run.nodes["high"].Params.model_fields["cutoff"].description
+    )
+
+
+class Decide(myograph.Transform):
+    def setup(self, signal):
+        return myograph.Events(values=("confidence",), channels=signal.channels)
+
+    def process(self, chunk):
+        values = {"confidence": 0.9, "frequency": 4.9}
+        return [myograph.Event(chunk.time[-1], "tremor", 0, name, values) for name in ("left", "right")]
+
+
+class Labelled(myograph.Source):
+    def setup(self):
+        return {"signal": myograph.Signal(1000, ("left", "right")), "labels": myograph.Events()}
+
+    def read(self):
+        labels = {0: [myograph.Event(0, "rest")], 90: [myograph.Event(90, "clonic", channel="right")]}
+        for second in range(100):
+            yield {"signal": tone(1, 1, 1), "labels": labels.get(second, [])}
+
+
+def test_history_and_true_labels_are_browsed_after_the_program_has_gone(page, viewed):
+    graph = myograph.Graph()
+    graph.add("emg", Labelled)
+    graph.add("high", "highpass", input="emg", cutoff=20)
+    graph.add("classes", Decide, input="high")
+    view = viewed(graph)
+    page.goto(view.address)
+    expect(page.locator("#state")).to_contain_text("has ended after 100.0 s")
+    view.leave()
+    page.locator('.node[title^="high:"]').click()
+    drawn(page, TRACE, 5000)
+    expect(page.locator(".truth")).to_have_text(["True label: rest", "True label: clonic"])
+    page.locator("#moment").fill("80")
+    written(page, "75 s")
+    drawn(page, TRACE, 5000)
+    expect(page.locator(".truth")).to_have_text(["True label: rest"] * 2)
+    assert page.locator(".decision strong").first.text_content() == "tremor, 4.9\N{NO-BREAK SPACE}Hz"
+    page.locator('.node[title^="classes:"]').click()
+    written(page, "true", "rest")
 
 
 def test_heat_map_faults_and_bursts_fall_on_the_right_channel(page, viewed):

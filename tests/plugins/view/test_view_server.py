@@ -1,5 +1,8 @@
+import asyncio
 import contextlib
 import http.client
+import re
+import signal
 import subprocess
 import sys
 import time
@@ -11,11 +14,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from parts import command
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
 import myograph
-from myograph_plugins.view import _taps
+from myograph.commands import run_graph
+from myograph_plugins.view import _history, _taps
+from myograph_plugins.view.live import browser
 
 
 def fed(channels=2, rate=1000):
@@ -49,10 +55,6 @@ def tab(view):
     with socket(view.address) as connection:
         connection.recv(5)
         yield ask
-
-
-def listeners(view, output):
-    return len(view.run._engine.outlet(output).receivers)
 
 
 def until(condition):
@@ -132,21 +134,115 @@ def test_frame_keeps_a_single_spike_and_tells_a_gap(viewed):
     assert news["gaps"] == [[1.0, 1.5]]
 
 
-def test_only_what_a_tab_keeps_asking_for_is_listened_to(viewed, monkeypatch):
-    view = viewed(fed())
+def highs(news, width):
+    return np.concatenate([np.frombuffer(each["high"], "<f4").reshape(-1, width) for each in news["pieces"]])
+
+
+def test_late_tab_gets_the_last_minute_once(viewed):
+    view = viewed(fed(1))
+    view.push(np.arange(100_000.0))
+    until(lambda: view.run.summary.nodes["high"].samples_out == 100_000)
     with tab(view) as ask:
-        assert listeners(view, "high") == 0
-        ask(do="frame", outputs=["high"])
-        assert listeners(view, "high") == 1
-        ask(do="frame", outputs=["emg"])
-        assert listeners(view, "high") == 0
-        ask(do="frame", outputs=["high"])
-        monkeypatch.setattr(_taps, "_PATIENCE", 0)
-        view.push(np.zeros((10, 2)))
-        until(lambda: listeners(view, "high") == 0)
-        ask(do="frame", outputs=["high"])
-        assert listeners(view, "high") == 1
-    until(lambda: listeners(view, "high") == 0)
+        news = ask(do="frame", outputs=["emg", "no such", ["odd"]])["news"]["emg"]
+        assert ask(do="frame", outputs=["emg"])["news"] == {}
+    assert news["pieces"][0]["time"] == pytest.approx(35, abs=0.01)
+    np.testing.assert_array_equal(highs(news, 1)[-30_000:, 0], np.arange(40_001, 100_000, 2))
+
+
+@given(st.lists(st.integers(1, 30), min_size=1, max_size=20))
+def test_history_is_the_same_however_often_a_tab_has_asked(lengths):
+    described = myograph.Signal(3500, 2)
+    tap, place, index = _taps.SignalTap(described, 1e7), {}, 0
+    data = np.random.default_rng(0).standard_normal((sum(lengths), 2)).astype("f4")
+    for length in lengths:
+        tap.hear(myograph.Chunk(data[index : index + length], index))
+        index += length
+        np.testing.assert_array_equal(
+            highs(tap.take(place), 2)[-1], data[(index - 1) // 7 * 7 : index].max(0)
+        )
+    expected = [data[at : at + 7].max(0) for at in range(0, index, 7)]
+    np.testing.assert_array_equal(highs(tap.take({}), 2), expected)
+
+
+def test_wide_graph_shares_a_fixed_room_and_still_keeps_a_minute(viewed, monkeypatch):
+    monkeypatch.setattr(_history, "_ROOM", 1e6)
+    graph = fed(32, 200)
+    for number in range(10):
+        graph.add(f"copy{number}", "rectify", input="emg")
+    view = viewed(graph)
+    view.push(np.ones((40_000, 32)))
+    until(lambda: view.run.summary.nodes["copy9"].samples_out == 40_000)
+    with tab(view) as ask:
+        news = ask(do="frame", outputs=list(graph.nodes))["news"]
+    assert set(news) == set(graph.nodes)
+    assert all(each["pieces"][0]["time"] < 140 for each in news.values())
+    assert sum(2 * highs(each, 32).nbytes for each in news.values()) <= 1e6
+
+
+def test_running_mean_ends_as_the_mean_of_the_node(viewed):
+    graph = myograph.Graph()
+    graph.add("emg", "simulator", scenario="walking", duration="8s", paced=False)
+    graph.add("steps", "steps", input="emg")
+    graph.add("level", "rectify", input="steps.muscles")
+    graph.add("cut", "epochs", input={"signal": "level", "events": "steps"}, cycle=True)
+    expected = graph.collect("cut", "cut.mean")
+    view = viewed(graph)
+    until(lambda: view.run.done)
+    with socket(view.address) as connection:
+        frames = [msgpack.unpackb(connection.recv(5)) for _ in range(2)]
+        while frames[-1]["more"]:
+            frames.append(msgpack.unpackb(connection.recv(5)))
+    (news,) = filter(None, (frame["news"].get("cut.running mean") for frame in frames[1:]))
+    first, *_, last = (np.frombuffer(piece["low"], "<f4") for piece in news["pieces"])
+    np.testing.assert_allclose(first, expected["cut"].events[0].values["pattern"].T.ravel(), rtol=1e-6)
+    np.testing.assert_allclose(last, expected["cut.mean"].data[-1].ravel(), rtol=1e-6)
+    assert news["events"][-1]["values"] == {"patterns": len(expected["cut"].events)}
+
+
+class Device(myograph.Source):
+    live = True
+
+    def setup(self):
+        return myograph.Signal(100, 1)
+
+    def read(self):
+        yield np.zeros((10, 1))
+
+
+def test_neither_a_program_nor_a_device_waits_for_a_viewer(capsys):
+    replay, device = myograph.Graph(), myograph.Graph()
+    replay.add("emg", "simulator", duration="100ms")
+    device.add("emg", Device)
+    of_the_command = replay.plugins.get("views", "browser")
+
+    async def program():
+        async with replay.start() as run, of_the_command(run):
+            return await run.wait()
+
+    summaries = (
+        run_graph(replay, beside=browser),
+        run_graph(device, beside=of_the_command),
+        asyncio.run(program()),
+    )
+    assert [each.signal_seconds for each in summaries] == pytest.approx([0.1] * 3)
+    assert "Waiting" not in capsys.readouterr().err
+
+
+def test_replay_says_that_it_waits_and_ctrl_c_then_leaves_the_files_alone(tmp_path):
+    nodes = "emg: {type: simulator, duration: 10ms}, table: {type: csv, input: emg, path: old.csv}"
+    (tmp_path / "g.yaml").write_text(f"{{version: 1, nodes: {{{nodes}}}}}")
+    (tmp_path / "old.csv").write_text("mine")
+    arguments = command("run", "g.yaml", "--view", "--overwrite")
+    with subprocess.Popen(arguments, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert get(re.search(r"http://\S+", process.stderr.readline())[0]).status == 200
+            assert "Waiting for you to open it" in process.stderr.readline()
+        finally:
+            process.send_signal(signal.SIGINT)
+        assert process.stderr.read().strip() == "Interrupted before the first sample."
+    assert process.returncode == 130
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["g.yaml", "old.csv"]
+    assert (tmp_path / "old.csv").read_text() == "mine"
 
 
 def test_recording_outlives_its_tab_and_replaces_no_file(viewed, tmp_path, monkeypatch):

@@ -1,5 +1,5 @@
 // What changes the run: markers, recording and parameters. `ask` sends a request and resolves to its reply.
-import { byId, element, say } from "./shared/text.js";
+import { byId, element, say, unitText } from "./shared/text.js";
 
 function report(target, { error }, success) {
   say(target, error ?? success(), error ? "error" : "muted");
@@ -52,6 +52,8 @@ export class Tuning {
     const outcome = element("p", { id: "outcome", role: "status" });
     const forms = Object.keys(this.#values[node.name] ?? {}).map((name) => {
       const field = element("input", { type: "text", name, maxLength: 100, placeholder: "not set" });
+      const { unit, help } = node.parameters[name];
+      field.setAttribute("aria-describedby", `help-${name}`);
       const onsubmit = async (event) => {
         event.preventDefault();
         const { value } = field;
@@ -61,7 +63,8 @@ export class Tuning {
       };
       this.#fields.set(name, field);
       const button = element("button", { className: "acts", ariaLabel: `Set ${name}`, disabled: byId("record").disabled }, "Set");
-      return element("form", { onsubmit }, element("label", {}, `${name} `, field), button);
+      const meaning = element("small", { id: `help-${name}`, className: "muted" }, help);
+      return element("form", { onsubmit }, element("label", {}, `${name} `, field, ` ${unitText(unit)}`), button, meaning);
     });
     byId("tuning").replaceChildren(...forms, ...(forms.length ? [outcome] : []));
     this.#fill();

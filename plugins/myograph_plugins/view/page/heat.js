@@ -1,4 +1,4 @@
-import { HEAT } from "./shared/colours.js";
+import { GRID, HEAT, TRACE } from "./shared/colours.js";
 import { roundUp } from "./shared/plot.js";
 import { short, unitText } from "./shared/text.js";
 import { extent } from "./shared/track.js";
@@ -26,11 +26,44 @@ export function drawHeat(plot, track, view) {
   plot.gaps(track.gaps, track.stream.step);
 }
 
-/** A sample with several axes is a map in itself, such as the mean pattern of a step. The newest is shown. */
+/** A sample that is a picture in itself, such as the mean pattern of a step. The newest is shown. */
 export function drawPattern(plot, track, view) {
-  const lanes = layOut(plot, track, view);
-  const [across] = track.stream.axes;
+  const [across, ...others] = track.stream.axes;
   const columns = across.values.length;
+  (others.length ? drawMaps : drawCurves)(plot, track, view, columns);
+  for (let at = 0; at < columns; at += Math.ceil((columns - 1) / 10) * (plot.width < 600 ? 2 : 1) || 1) {
+    const x = plot.left + ((at + 0.5) * plot.width) / columns;
+    plot.text(valueText(across, at), x, plot.bottom + 11, { align: "center" });
+  }
+}
+
+function drawCurves(plot, track, view, columns) {
+  const { channels, units } = track.stream;
+  const lanes = plot.lanes(view.channels.map((at) => ({ name: channels[at], note: unitText(units[at]) })), 24);
+  const sample = track.latest();
+  if (!sample) return;
+  const curves = view.channels.map((at) => [...sample.subarray(at * columns, (at + 1) * columns)]);
+  const reach = (values) => values.reduce(([low, high], value) => [value < low ? value : low, value > high ? value : high], [0, 0]);
+  lanes.forEach((lane, number) => {
+    const alike = curves.filter((_, at) => (view.scale === "each" ? at === number : lanes[at].note === lane.note));
+    const [low, high] = view.hold(lane.name, reach(alike.flat())).map((end) => end / view.zoom);
+    const bottom = lane.top + lane.height;
+    plot.box(plot.left, bottom, plot.width, 1, GRID);
+    plot.text(short(high), plot.right + 6, lane.top + 6);
+    plot.text(short(low), plot.right + 6, bottom - 5);
+    plot.within(lane.top, lane.height, () => {
+      const pen = Object.assign(plot.pen, { strokeStyle: TRACE, lineWidth: 2 });
+      pen.beginPath();
+      curves[number].forEach((value, at) => {
+        pen.lineTo(plot.left + ((at + 0.5) * plot.width) / columns, bottom - 1 - ((value - low) / (high - low || 1)) * (lane.height - 2));
+      });
+      pen.stroke();
+    });
+  });
+}
+
+function drawMaps(plot, track, view, columns) {
+  const lanes = layOut(plot, track, view);
   const rows = track.depth / columns;
   const sample = track.latest();
   scale(plot, track, view, lanes, sample ? [{ low: sample, high: sample }] : []).forEach((level, number) => {
@@ -38,10 +71,6 @@ export function drawPattern(plot, track, view) {
       lanes[number].columns.forEach((column, at) => put(Math.floor(at / rows), at % rows, level(sample?.[column])));
     });
   });
-  for (let at = 0; at < columns; at += Math.ceil((columns - 1) / 5) || 1) {
-    const x = plot.left + ((at + 0.5) * plot.width) / columns;
-    plot.text(valueText(across, at), x, plot.bottom + 11, { align: "center" });
-  }
 }
 
 const valueText = (axis, at) => `${short(axis.values.at(at))} ${axis.unit}`.trim();

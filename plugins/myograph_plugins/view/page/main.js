@@ -1,42 +1,27 @@
 import { offerMarkers, offerRecording, Tuning } from "./actions.js";
 import { Diagram } from "./diagram.js";
 import { Graph } from "./graph.js";
+import { History } from "./history.js";
 import { Panel } from "./panel.js";
 import { readouts } from "./readouts.js";
-import { connect } from "./shared/socket.js";
+import { converse } from "./shared/socket.js";
 import { byId, element, say } from "./shared/text.js";
-import { Track } from "./shared/track.js";
 
-const live = { tracks: new Map(), now: 0 };
-const replies = new Map();
-let graph, diagram, panel, showReadouts;
-let paused = null;
+let graph, history, diagram, panel, showReadouts;
 let ended = false;
-let requests = 0;
 let drawing = false;
 let frameWanted = false;
 
-const socket = connect({ onMessage, onLost });
-const tuning = new Tuning(ask);
-const showRecording = offerRecording(ask);
-offerMarkers(ask);
-
-function ask(request) {
-  return new Promise((resolve) => {
-    if (socket.send({ ...request, id: ++requests })) replies.set(requests, resolve);
-    else resolve({ error: "There is no connection to the run." });
-  });
-}
+const socket = converse({ onMessage, onLost });
+const tuning = new Tuning(socket.ask);
+const showRecording = offerRecording(socket.ask);
+offerMarkers(socket.ask);
 
 function onMessage(message) {
-  if (message.kind === "reply") {
-    replies.get(message.id)?.(message);
-    replies.delete(message.id);
-    return;
-  }
   if (message.kind === "frame") takeFrame(message);
   else {
-    if (!graph) build(message);
+    if (graph) history.startAgain();
+    else build(message);
     showState("live", "Live");
   }
   frameWanted = !ended;
@@ -44,30 +29,29 @@ function onMessage(message) {
 }
 
 function onLost() {
-  showState("lost", "No connection to the run. Trying again…");
-  for (const resolve of replies.values()) resolve({ error: "The connection broke before the run answered." });
-  replies.clear();
+  if (ended) socket.close();
+  else showState("lost", "No connection to the run. Trying again…");
 }
 
 function build(description) {
+  const { name, inputs, start } = description;
   graph = new Graph(description);
+  history = new History(graph, start);
   panel = new Panel(graph, redraw);
   diagram = new Diagram(byId("diagram"), graph, choose);
-  showReadouts = readouts(byId("readouts"), graph);
-  if (description.description) document.title = `Myograph: ${description.description}`;
-  choose(graph.nodeOf(graph.source));
+  showReadouts = readouts(byId("readouts"), graph, choose);
+  say(byId("name"), name || "Myograph");
+  say(byId("input"), (byId("input").title = `Input: ${inputs.join(", ") || "none"}`));
+  document.title = [name, inputs[0], "Myograph"].filter(Boolean).join(" · ");
+  choose(graph.nodeOf(graph.first));
 }
 
 function choose(node) {
   for (const part of [diagram, panel, tuning]) part.choose(node);
 }
 
-function takeFrame({ now, news, status, ending }) {
-  live.now = now;
-  for (const [name, added] of Object.entries(news)) {
-    if (!live.tracks.has(name)) live.tracks.set(name, new Track(graph.outputs[name]));
-    live.tracks.get(name).add(added, now);
-  }
+function takeFrame({ now, news, more, status, ending }) {
+  history.add(news, now, more);
   if (status) {
     diagram.update(status);
     tuning.update(status.tunable);
@@ -76,8 +60,9 @@ function takeFrame({ now, news, status, ending }) {
   }
   if (ending) {
     ended = true;
-    socket.close();
+    if (!more) socket.close();
     showState(ending.state, ending.text);
+    byId("afterwards").hidden = false;
   }
 }
 
@@ -97,20 +82,29 @@ function redraw() {
   drawing = true;
   requestAnimationFrame(() => {
     drawing = false;
-    if (frameWanted) socket.send({ do: "frame", outputs: [...panel.needs, ...graph.readouts] });
+    const needs = [...panel.needs, ...graph.readouts, ...graph.labels, ...graph.means];
+    if (frameWanted) socket.send({ do: "frame", outputs: history.wanted(needs) });
     frameWanted = false;
-    const { tracks, now } = paused ?? live;
-    const idle = paused || ended ? "This output was not being watched." : "Waiting for this output…";
-    showReadouts(tracks, now);
-    panel.draw(tracks, now, idle);
-    say(byId("clock"), `${live.now.toFixed(1)} s${paused ? `, picture paused at ${now.toFixed(1)} s` : ""}`);
+    const moment = history.moment();
+    const { paused } = history;
+    showReadouts(moment);
+    panel.draw(moment, paused || ended ? "This output has nothing here." : "Waiting for this output…");
+    say(byId("clock"), `${history.now.toFixed(1)} s${paused ? `, picture paused at ${moment.now.toFixed(1)} s` : ""}`);
+    say(byId("pause"), paused ? (ended ? "To the end" : "Resume") : "Pause", paused ? "primary" : "");
+    byId("pause").disabled = ended && !paused;
+    const [min, max] = history.reach;
+    Object.assign(byId("moment"), { min, max, value: moment.now, ariaValueText: `${moment.now.toFixed(1)} s` });
   });
 }
 
 byId("pause").onclick = () => {
-  const copies = [...live.tracks].map(([name, track]) => [name, track.copy()]);
-  paused = paused ? null : { tracks: new Map(copies), now: live.now };
-  say(byId("pause"), paused ? "Resume" : "Pause", paused ? "primary" : "");
+  if (history?.paused) history.resume();
+  else history?.pause();
+  redraw();
+};
+
+byId("moment").oninput = (event) => {
+  history?.pause(event.target.valueAsNumber);
   redraw();
 };
 

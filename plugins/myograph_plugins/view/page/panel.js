@@ -3,7 +3,6 @@ import { Plot } from "./shared/plot.js";
 import { drawClasses, drawQuality } from "./states.js";
 import { byId, counted, element, say, short } from "./shared/text.js";
 import { drawFeatures, drawMarkers, drawTraces } from "./shared/traces.js";
-import { Track } from "./shared/track.js";
 
 const DRAW = {
   traces: drawTraces,
@@ -14,18 +13,34 @@ const DRAW = {
   quality: drawQuality,
 };
 
-/** The chosen node's output, with the controls for how it is drawn. */
+/** A plot whose time axis can be made to begin further right, to line up with another's. */
+class AlignedPlot extends Plot {
+  margin = 0;
+
+  lanes(...given) {
+    const lanes = super.lanes(...given);
+    this.left = Math.max(this.left, this.margin);
+    this.width = Math.max(1, this.right - this.left);
+    return lanes;
+  }
+}
+
+/** The chosen node's output and one to compare it with, with the controls for how they are drawn. */
 export class Panel {
   #hidden = new Set();
   #held = new Map();
   #zoom = 1;
-  #legend = "";
+  #margin = 0;
 
   constructor(graph, redraw) {
     this.graph = graph;
     this.redraw = redraw;
     byId("output").onchange = (event) => this.#show(event.target.value);
-    byId("span").onchange = byId("stage").onscroll = redraw;
+    const others = Object.keys(graph.outputs).map((name) => element("option", { value: name }, name));
+    byId("other").replaceChildren(element("option", { value: "" }, "nothing"), ...others);
+    byId("other").value = graph.first === graph.source ? "" : graph.source;
+    byId("other").onchange = () => this.#show(this.output);
+    byId("span").onchange = byId("stage").onscroll = byId("other-stage").onscroll = redraw;
     byId("scale").onchange = () => this.#zoomTo(byId("scale").value === "fixed" ? this.#zoom : 1);
     byId("larger").onclick = () => this.#zoomTo(this.#zoom * 2);
     byId("smaller").onclick = () => this.#zoomTo(this.#zoom / 2);
@@ -35,7 +50,7 @@ export class Panel {
 
   choose(node) {
     this.node = node;
-    const outputs = [...new Set(node.outputs.length ? node.outputs : node.inputs)];
+    const outputs = this.graph.offered(node);
     byId("output").replaceChildren(...outputs.map((name) => element("option", { value: name }, name)));
     byId("ports").hidden = outputs.length < 2;
     this.#show(outputs[0]);
@@ -43,29 +58,37 @@ export class Panel {
 
   /** The outputs that the picture needs. */
   get needs() {
-    return [this.output, this.#drawn, ...this.graph.markers];
+    return [this.output, this.#other].filter(Boolean).flatMap((name) => [name, this.#drawn(name)]).concat(this.graph.markers);
   }
 
-  get #drawn() {
-    return (this.kind === "events" && this.graph.beneath(this.output)) || this.output;
+  get #other() {
+    return byId("other").value === this.output ? "" : byId("other").value;
+  }
+
+  #drawn(output) {
+    return (this.graph.kind(output) === "events" && this.graph.beneath(output)) || output;
   }
 
   get #names() {
-    return this.graph.outputs[this.#drawn].channels;
+    return this.graph.outputs[this.#drawn(this.output)].channels;
   }
 
   #show(output) {
     this.output = output;
     this.kind = this.graph.kind(output);
-    const { rate, channels, axes } = this.graph.outputs[output];
+    const { rate, channels, axes, running } = this.graph.outputs[output];
     const sizes = axes?.map((axis) => ` × ${axis.values.length} (${axis.name})`).join("");
-    const over = this.#drawn === output ? "" : `, shaded over ${this.#drawn}`;
-    const what = rate ? `${counted(channels.length, "channel")}${sizes} at ${short(rate, 6)} Hz` : `${this.kind === "classes" ? "decisions" : "events"}${over}`;
+    const over = this.#drawn(output) === output ? "" : `, shaded over ${this.#drawn(output)}`;
+    const pace = running ? ", the mean of all patterns so far" : ` at ${short(rate, 6)} Hz`;
+    const what = rate ? `${counted(channels.length, "channel")}${sizes}${pace}` : `${this.kind === "classes" ? "decisions" : "events"}${over}`;
     say(byId("title"), this.node.outputs.length ? output : `${this.node.name} ← ${output}`);
     say(byId("about"), what);
     byId("plot").ariaLabel = `${output}: ${what}`;
+    byId("comparison").hidden = !this.#other;
+    say(byId("other-title"), this.#other);
+    byId("other-plot").ariaLabel = this.#other;
     byId("events").hidden = this.kind !== "events";
-    byId("scaling").hidden = ["classes", "quality"].includes(this.kind);
+    byId("scaling").hidden = ["classes", "quality"].includes(this.kind) && !this.#other;
     byId("choice").hidden = this.#names.length < 2;
     byId("channels").replaceChildren(
       ...this.#names.map((name) => {
@@ -80,6 +103,7 @@ export class Panel {
 
   #hide(names, hidden) {
     for (const name of names) this.#hidden[hidden ? "add" : "delete"](name);
+    this.#margin = 0;
     const shown = this.#names.map((name) => !this.#hidden.has(name));
     byId("channels").querySelectorAll("input").forEach((box, at) => (box.checked = shown[at]));
     const some = shown.includes(false) ? ` (${shown.filter(Boolean).length} of ${shown.length})` : "";
@@ -93,46 +117,59 @@ export class Panel {
   }
 
   /** `idle` is what to say if there is nothing to draw. */
-  draw(tracks, now, idle) {
-    const track = (name) => tracks.get(name) ?? new Track(this.graph.outputs[name]);
-    const plot = new Plot(byId("plot"), now, Number(byId("span").value));
+  draw(moment, idle) {
+    const plots = [this.#drawOne("", this.output, moment, idle)];
+    if (this.#other) plots.push(this.#drawOne("other-", this.#other, moment, idle));
+    this.#margin = Math.max(...plots.map(({ left }) => left));
+    if (plots.some(({ left }) => left < this.#margin)) this.redraw();
+    if (this.kind === "events") listEvents(moment.track(this.output).events);
+  }
+
+  /** `place` is what the ids of its canvas and its legend begin with. */
+  #drawOne(place, output, { track, now }, idle) {
+    const plot = new AlignedPlot(byId(`${place}plot`), now, Number(byId("span").value));
+    plot.margin = this.#margin;
     const scale = byId("scale").value;
+    const [drawn, { events }] = [track(this.#drawn(output)), track(output)];
+    const names = drawn.stream.channels;
+    const labels = this.graph.labelsOf(output);
     const view = {
       scale,
       zoom: this.#zoom,
-      channels: this.#names.flatMap((name, at) => (this.#hidden.has(name) && this.#names.length > 1 ? [] : [at])),
+      labels: labels && track(labels),
+      channels: names.flatMap((name, at) => (this.#hidden.has(name) && names.length > 1 ? [] : [at])),
       hold: (lane, range) => {
-        if (scale !== "fixed" || !this.#held.get(lane)) this.#held.set(lane, range);
-        return this.#held.get(lane);
+        if (scale !== "fixed" || !this.#held.get(place + lane)) this.#held.set(place + lane, range);
+        return this.#held.get(place + lane);
       },
     };
-    const [drawn, { events }] = [track(this.#drawn), track(this.output)];
-    const draw = DRAW[this.graph.kind(this.#drawn)];
-    const markers = new Set(draw ? this.graph.markers : [...this.graph.markers, this.output]);
+    const draw = DRAW[this.graph.kind(this.#drawn(output))];
+    const markers = new Set(draw ? this.graph.markers : [...this.graph.markers, output]);
     if (!draw) {
       plot.lanes([{ name: "events" }]);
       plot.timeAxis();
     }
-    this.#showLegend(draw?.(plot, drawn, view, events) ?? []);
-    if (this.kind !== "pattern") {
+    showLegend(byId(`${place}legend`), draw?.(plot, drawn, view, events) ?? []);
+    if (this.graph.kind(output) !== "pattern") {
       drawMarkers(plot, [...markers].flatMap((name) => track(name).events).sort((one, other) => one.time - other.time));
     }
     plot.pinTimeAxis();
-    if (this.#names.length && !view.channels.length) plot.notice("No channel is chosen.");
+    if (names.length && !view.channels.length) plot.notice("No channel is chosen.");
     else if (!drawn.pieces.length && !drawn.events.length) plot.notice(idle);
-    if (this.kind === "events") listEvents(events);
+    return plot;
   }
+}
 
-  #showLegend(entries) {
-    if (this.#legend === (this.#legend = JSON.stringify(entries))) return;
-    byId("legend").replaceChildren(
-      ...entries.map(([name, colour]) => {
-        const swatch = element("span", { className: "swatch" });
-        swatch.style.background = colour;
-        return element("span", {}, swatch, name);
-      }),
-    );
-  }
+function showLegend(holder, entries) {
+  if (holder.dataset.shown === JSON.stringify(entries)) return;
+  holder.dataset.shown = JSON.stringify(entries);
+  holder.replaceChildren(
+    ...entries.map(([name, colour]) => {
+      const swatch = element("span", { className: "swatch" });
+      swatch.style.background = colour;
+      return element("span", {}, swatch, name);
+    }),
+  );
 }
 
 function listEvents(events) {
