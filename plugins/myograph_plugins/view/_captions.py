@@ -17,7 +17,7 @@ _WHENCE = "from", "path", "port", "name", "host", "backend"
 
 def graph_name(run: myograph.Run) -> str:
     """Empty for a graph that a program has put together."""
-    return PurePath(next(iter(run.nodes.values())).context.history()["name"]).name
+    return PurePath(next(iter(run.nodes.values())).context.history()["name"]).stem
 
 
 def input_names(run: myograph.Run) -> list[str]:

@@ -205,9 +205,10 @@ def test_paused_moment_is_followed_through_nodes_that_were_never_shown(page, vie
     choose(page, "level")
     page.select_option("#other", "emg")
     settle(page)
-    places = written(page, "2 s", "5 s", "101")
+    places = written(page, "2 s", "4 s", "100.75")
+    begin, end = places["2 s"][0], 1.5 * places["4 s"][0] - 0.5 * places["2 s"][0]
     for found in drawn(page, FIRST), drawn(page, TRACE, canvas="other-plot"):
-        assert [found["left"], found["right"]] == pytest.approx([places["2 s"][0], places["5 s"][0]], abs=9)
+        assert [found["left"], found["right"]] == pytest.approx([begin, end], abs=9)
     choose(page, "high")
     expect(page.locator("#tuning label")).to_have_text("cutoff Hz")
     expect(page.locator("#help-cutoff")).to_have_text(
@@ -247,7 +248,7 @@ def test_history_and_true_labels_are_browsed_after_the_program_has_gone(page, vi
     drawn(page, TRACE, 5000)
     expect(page.locator(".truth")).to_have_text(["True label: rest", "True label: clonic"])
     page.locator("#moment").fill("80")
-    written(page, "75 s")
+    written(page, "74 s")
     drawn(page, TRACE, 5000)
     expect(page.locator(".truth")).to_have_text(["True label: rest"] * 2)
     assert page.locator(".decision strong").first.text_content() == "tremor, 4.9\N{NO-BREAK SPACE}Hz"
@@ -278,8 +279,9 @@ def test_heat_map_faults_and_bursts_fall_on_the_right_channel(page, viewed):
     expect(page.locator(".verdict")).to_have_text(["leftgood", "rightflat"])
     choose(page, "loud")
     view.push(tone(1, 1, 1))
+    expect(page.locator("#events li")).to_contain_text(["right", "left"])
+    expect(page.locator("#clock")).to_have_text("11.0 s")  # the left one's event has scrolled out by then
     assert drawn(page, EVENT)["top"] > written(page, "left")["left"][1]
-    expect(page.locator("#events li").first).to_contain_text("right")
 
 
 def test_names_and_labels_stay_text(page, viewed):

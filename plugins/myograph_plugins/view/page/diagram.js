@@ -86,7 +86,7 @@ export class Diagram {
     const pace = (name, key) => (seconds > 0 ? (status.nodes[name][key] - (then?.nodes[name][key] ?? 0)) / seconds : 0);
     for (const [node, { figures }] of this.#rows) {
       const { gaps, drops } = status.nodes[node.name];
-      const shown = node.outputs[0] ?? node.inputs[0];
+      const shown = node.outputs.find((name) => !this.graph.means.includes(name)) ?? node.inputs[0];
       const { rate } = this.graph.outputs[shown];
       const load = 100 * pace(node.name, "seconds");
       say(figures[0], rate ? `${short(rate, 5)} Hz` : `${short(pace(this.graph.nodeOf(shown).name, "events_out"), 2)} ev/s`);

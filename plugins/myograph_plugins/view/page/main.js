@@ -63,6 +63,7 @@ function takeFrame({ now, news, more, status, ending }) {
     if (!more) socket.close();
     showState(ending.state, ending.text);
     byId("afterwards").hidden = false;
+    byId("marking").hidden = byId("record").hidden = true;
   }
 }
 

@@ -38,7 +38,7 @@ export class Panel {
     byId("output").onchange = (event) => this.#show(event.target.value);
     const others = Object.keys(graph.outputs).map((name) => element("option", { value: name }, name));
     byId("other").replaceChildren(element("option", { value: "" }, "nothing"), ...others);
-    byId("other").value = graph.first === graph.source ? "" : graph.source;
+    byId("other").value = graph.first === graph.source ? "" : (graph.beneath(graph.first) ?? "");
     byId("other").onchange = () => this.#show(this.output);
     byId("span").onchange = byId("stage").onscroll = byId("other-stage").onscroll = redraw;
     byId("scale").onchange = () => this.#zoomTo(byId("scale").value === "fixed" ? this.#zoom : 1);
@@ -79,7 +79,7 @@ export class Panel {
     const { rate, channels, axes, running } = this.graph.outputs[output];
     const sizes = axes?.map((axis) => ` × ${axis.values.length} (${axis.name})`).join("");
     const over = this.#drawn(output) === output ? "" : `, shaded over ${this.#drawn(output)}`;
-    const pace = running ? ", the mean of all patterns so far" : ` at ${short(rate, 6)} Hz`;
+    const pace = running ? "" : ` at ${short(rate, 6)} Hz`;
     const what = rate ? `${counted(channels.length, "channel")}${sizes}${pace}` : `${this.kind === "classes" ? "decisions" : "events"}${over}`;
     say(byId("title"), this.node.outputs.length ? output : `${this.node.name} ← ${output}`);
     say(byId("about"), what);
