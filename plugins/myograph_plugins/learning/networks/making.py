@@ -24,7 +24,8 @@ def make_network(plugins: myograph.Plugins, name: str, params: Mapping[str, Any]
     offer, torch = plugins.get("networks", name), sys.modules.get("torch")
     kind = offer if isinstance(offer, type) else type(offer)
     if offer is kind and issubclass(kind, Network):
-        return kind(_validated(name, kind.Params, params))
+        network: Network = kind(_validated(name, kind.Params, params))
+        return network
     if offer is kind and torch and issubclass(kind, torch.nn.Module):
         return _Module(name, kind, params)
     if hasattr(kind, "get_params") and hasattr(kind, "fit"):
