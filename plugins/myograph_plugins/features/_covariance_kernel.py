@@ -1,4 +1,4 @@
-"""The log-covariance of a few channels in one compiled call. Importing this loads numba."""
+"""The log-covariance or the correlation of a few channels in one compiled call. Importing this loads numba."""
 
 import math
 
@@ -41,10 +41,13 @@ def _diagonalise(matrix: FloatArray, vectors: FloatArray) -> None:
 
 
 @kernel
-def log_covariances(
-    samples: FloatArray, size: int, hop: int, shrinkage: float, floor: float, out: FloatArray
+def slide(
+    samples: FloatArray, size: int, hop: int, shrinkage: float, floor: float, log: bool, out: FloatArray
 ) -> bool:
-    """Fill ``out``, which starts as zeros, for each window. False if one of them holds a value that is not finite."""
+    """Fill ``out``, which starts as zeros, with each window's log-covariance, or else its correlation.
+
+    False if a window holds a value that is not finite.
+    """
     channels = samples.shape[1]
     matrix, vectors = np.empty((channels, channels)), np.empty((channels, channels))
     mean, centred = np.empty(channels), np.empty(channels)
@@ -66,6 +69,16 @@ def log_covariances(
             level += matrix[a, a] / (size - 1) / channels
         if not math.isfinite(level):
             return False
+        if not log:
+            for a in range(channels):
+                mean[a] = math.sqrt(matrix[a, a]) if matrix[a, a] else 1.0
+            for a in range(channels):
+                for b in range(channels):
+                    out[number, a, b] = (1 - shrinkage) * min(
+                        1.0, max(-1.0, matrix[a, b] / (mean[a] * mean[b]))
+                    )
+                out[number, a, a] = 1.0
+            continue
         for a in range(channels):
             for b in range(channels):
                 matrix[a, b] *= (1 - shrinkage) / (size - 1)

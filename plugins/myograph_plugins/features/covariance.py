@@ -113,24 +113,20 @@ class Covariance(myograph.Windowed):
 
     def open(self) -> None:
         params, self._kernel = self.params, None
-        self._shrinkage = _LOG_SHRINKAGE if params.shrinkage is None else params.shrinkage
+        self._shrinkage = _LOG_SHRINKAGE * params.log if params.shrinkage is None else params.shrinkage
+        resolved = self._shrinkage >= 1e-6 or not params.log
         # For one small matrix at a time, calling NumPy and LAPACK costs ten times the arithmetic.
-        if (
-            params.log
-            and not params.correlation
-            and self._shrinkage >= 1e-6
-            and self._channels <= _COMPILED_CHANNELS
-        ):
-            from myograph_plugins.features._covariance_kernel import log_covariances
+        if params.log != params.correlation and resolved and self._channels <= _COMPILED_CHANNELS:
+            from myograph_plugins.features._covariance_kernel import slide
 
-            self._kernel = log_covariances
+            self._kernel = slide
             self.compute_all(myograph.Chunk(np.zeros((self.windower.size, self._channels)), 0).data)
 
     def compute_all(self, samples: FloatArray) -> FloatArray:
         size, hop = self.windower.size, self.windower.hop
         if self._kernel:
             whole = np.zeros(((len(samples) - size) // hop + 1, self._channels, self._channels))
-            if self._kernel(samples, size, hop, self._shrinkage, LOG_FLOOR, whole):
+            if self._kernel(samples, size, hop, self._shrinkage, LOG_FLOOR, self.params.log, whole):
                 return self._chosen(whole)
         return super().compute_all(samples)
 

@@ -90,13 +90,21 @@ def shifting(
     move, in electrode spacings. Examples that lack a channel stay as they are.
     """
     mean, deviation = scaling.mean.astype(np.float32), scaling.deviation.astype(np.float32)
+    # What takes a neighbour's standardised value to this channel's scale.
+    neighbours = {
+        side: (np.roll(deviation, side, axis=0) / deviation, (np.roll(mean, side, axis=0) - mean) / deviation)
+        for side in (1, -1)
+    }
 
     def shift(inputs: NDArray[np.float32], random: np.random.Generator) -> NDArray[np.float32]:
-        rows = np.flatnonzero((random.random(len(inputs)) < 0.5) & np.all(inputs.any(axis=2), axis=1))
-        moves = random.normal(0, spread, (len(rows), 1, 1)).clip(-1, 1).astype(np.float32)
-        plain, moved = inputs[rows] * deviation + mean, inputs.copy()
-        beside = np.where(moves > 0, np.roll(plain, 1, axis=1), np.roll(plain, -1, axis=1))
-        moved[rows] = (inputs[rows] + np.abs(moves) * (beside - plain) / deviation).clip(-LIMIT, LIMIT)
+        rows = np.flatnonzero(random.random(len(inputs)) < 0.5)
+        rows = rows[np.all(np.vecdot(own := inputs[rows], own), axis=1)]
+        moves, moved = random.normal(0, spread, len(rows)).clip(-1, 1).astype(np.float32), inputs.copy()
+        for side, (gain, offset) in neighbours.items():
+            chosen = side * moves > 0
+            own = inputs[rows[chosen]]
+            towards = np.roll(own, side, axis=1) * gain + offset - own
+            moved[rows[chosen]] = (own + side * moves[chosen, None, None] * towards).clip(-LIMIT, LIMIT)
         return moved
 
     return shift

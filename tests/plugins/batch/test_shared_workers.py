@@ -89,6 +89,6 @@ def test_accelerator_reaches_the_trainer_and_a_missing_one_is_explained(takes, m
         if "max_epochs" in others:
             raise LookupError(accelerator, devices)
 
-    monkeypatch.setattr(lightning, "Trainer", trainer)
+    monkeypatch.setattr(lightning.pytorch, "Trainer", trainer)
     with pytest.raises(LookupError, match=r"'cuda', \[1\]"):
         train("gestures", "takes.csv", Path("model"), accelerator="cuda", devices="[1]")

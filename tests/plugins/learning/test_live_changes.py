@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import myograph
+from myograph_plugins.view._history import History
 from myograph_plugins.view._overview import Overview
 
 GRIP = np.random.default_rng(5).standard_normal((1200, 4)) * [6, 6, 1, 1]
@@ -46,7 +47,7 @@ def test_view_is_told_at_once(study, tmp_path):
     async def status():
         async with fed(study, output=tmp_path).start() as run:
             await run.set("band", cutoff="60")
-            return Overview(run).status()
+            return Overview(run, History(run)).status()
 
     assert "the model no longer fits" in asyncio.run(status())["warnings"][0]
 

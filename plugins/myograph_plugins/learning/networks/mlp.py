@@ -36,11 +36,13 @@ class Perceptron(NeuralNetwork):
     def module(self, channels: int, features: int, classes: int) -> Any:
         from torch import nn
 
+        from myograph_plugins.learning.networks.trainer import QuickDropout
+
         width, dropout = self.params.width, self.params.dropout
         layers: OrderedDict[str, nn.Module] = OrderedDict(flatten=nn.Flatten())
         for name, size in (("first", channels * features), ("second", width)):
             layers |= {
-                f"{name}_dropout": nn.Dropout(dropout),
+                f"{name}_dropout": QuickDropout(dropout),
                 name: nn.Linear(size, width),
                 f"{name}_relu": nn.ReLU(),
             }

@@ -24,6 +24,7 @@ from myograph_plugins.learning.networks.lesson import Lesson, Weights
 _BATCH = 256
 _STEPS = (20, 40)  # per epoch: small data is drawn more than once, large data in part
 _PATIENCE = 6
+_MASKS = 4  # batches of dropout masks that are drawn; a mask may begin anywhere among them
 _DISTURBED = 0.7  # the share of examples that is drawn from disturbed copies
 _LOST = 0.15  # the share in which one channel is missing
 _SMOOTHING = 0.15  # labels that follow a prompt are wrong for as long as the person takes to react
@@ -64,6 +65,22 @@ class _Batches:
                 lost = np.flatnonzero(random.random(self._size) < _LOST)
                 inputs[lost, random.integers(channels, size=len(lost))] = 0
             yield torch.from_numpy(inputs), torch.from_numpy(lesson.targets[rows])
+
+
+class QuickDropout(torch.nn.Module):
+    """Drawing a mask costs twice as much as the layer behind it, so each is cut from one long draw."""
+
+    def __init__(self, share: float) -> None:
+        super().__init__()
+        self._share, self._masks = share, torch.empty(0)
+
+    def forward(self, units: torch.Tensor) -> torch.Tensor:
+        if not (self.training and self._share):
+            return units
+        if len(self._masks) < _MASKS * (count := units.numel()):
+            self._masks = (torch.rand(_MASKS * count, device=units.device) >= self._share) / (1 - self._share)
+        start = int(torch.randint(len(self._masks) - count, ()))
+        return units * self._masks[start : start + count].view_as(units)
 
 
 class _Best:
