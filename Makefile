@@ -11,8 +11,9 @@ demo: .venv/.base
 	$(BIN)/myograph demo
 
 # Three workers on two cores fill the waits of the real-time tests; threads inside each would only compete.
+# Many tests start a process, and without cached bytecode each would compile torch anew.
 test: lint parts
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 quick: .venv/.test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile tests/test_release.py tests/plugins/filters \

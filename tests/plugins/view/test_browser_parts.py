@@ -1,6 +1,7 @@
 """What lies behind the recording browser: samples at any scale, previews, and the file of marks."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -71,6 +72,18 @@ def test_late_samples_are_there_before_the_file_has_been_read(tmp_path, suffix):
         stream.samples.read(249_990, 251_000), rows[249_990:251_000, [3, 1]], atol=1e-3
     )
     desk.close()
+
+
+def test_recorded_spectra_are_shown_with_a_lane_for_each_value():
+    desk = Desk(Path(__file__).parents[2] / "fixtures/v1/recording.myo", None, {}, myograph.Plugins())
+    np.testing.assert_array_equal(desk.stream("level").samples.read(0, 4), np.arange(12).reshape(4, 3))
+    desk.close()
+
+
+def test_frequent_gaps_make_no_channel_bad():
+    data = np.random.default_rng(0).standard_normal((5000, 2)) * [1, 0]
+    data[::300] = np.nan
+    assert previews.bad_channels(filled(data)) == {"ch2": "flat 100% of the time"}
 
 
 def test_spectrum_is_welchs():

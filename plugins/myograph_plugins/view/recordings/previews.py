@@ -76,11 +76,12 @@ def bad_channels(samples: Samples) -> dict[str, str]:
         return {}
     count = max(1, min(_CHECKS, samples.stop // size, MOST_VALUES // (size * samples.width)))
     seconds = [samples.read(at, at + size) for at in np.linspace(0, samples.stop - size, count).astype(int)]
-    sound = [each for each in seconds if np.isfinite(each).any(axis=1).all()] or seconds
+    rows = np.concatenate(seconds)
+    rows = rows[np.isfinite(rows).any(axis=1)]  # a gap is no fault of a channel
+    if len(rows) < size:
+        return {}
     with quiet_nodes():
-        found = myograph.apply(
-            "quality", np.concatenate(sound), rate=size, names=signal.channels, window="1s", hop="1s"
-        )
+        found = myograph.apply("quality", rows, rate=size, names=signal.channels, window="1s", hop="1s")
     shares = found.data.mean(axis=0)
     return {
         channel: f"{found.axes[0].labels[own.argmax()]} {own.max():.0%} of the time"

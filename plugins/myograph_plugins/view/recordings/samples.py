@@ -98,7 +98,7 @@ class Samples:
     def _cut(self, first: int, stop: int) -> Iterator[tuple[int, FloatArray]]:
         for chunk in self._chunks(first, stop):
             if len(data := chunk.data[max(0, first - chunk.index) : max(0, stop - chunk.index)]):
-                yield max(first, chunk.index), data
+                yield max(first, chunk.index), data.reshape(len(data), self.width)
 
     def read(self, first: int, stop: int) -> FloatArray:
         """``(time, value)``, with NaN where there is no sample."""
@@ -145,7 +145,7 @@ class Samples:
 
     def activity(self, total: int, points: int) -> list[float]:
         """For the strip that shows the whole: how wide the channels swing, from 0 to 1; -1 where not yet read."""
-        with self._lock:
+        with self._lock, np.errstate(invalid="ignore", over="ignore"):
             edges = np.linspace(
                 0, min(len(self._low), -(-total // self._bin)), points, endpoint=False
             ).astype(int)
