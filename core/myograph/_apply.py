@@ -1,6 +1,7 @@
 """Runs one node, or a whole graph, on data in memory."""
 
 import builtins
+import functools
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -12,6 +13,7 @@ from myograph._graph import Graph, load_with
 from myograph._nodes import Node, Source, Transform
 from myograph._plugins import Plugins
 from myograph._result import Result
+from myograph._runtime.background import run_here, run_to_end
 from myograph._streams import Event, Events
 from myograph._substitution import Memory, items_of, main_output, substitute
 
@@ -63,7 +65,7 @@ def apply(
             )
         results = _run_graph(type, samples, rate, names, unit, ports)
     else:
-        registry = Graph(plugins=plugins).plugins
+        registry = Graph(plugins=plugins or _installed_plugins()).plugins
         if isinstance(type, os.PathLike) or (isinstance(type, str) and _is_graph(type, registry)):
             graph = load_with(type, registry, params)
             if rate is not None and "rate" in graph.vars:  # nodes other than the source may use it
@@ -72,6 +74,12 @@ def apply(
         else:
             results = _run_node(type, registry, samples, rate, names, unit, ports, params)
     return results[0] if isinstance(port, str | None) else dict(zip(port, results, strict=True))
+
+
+@functools.cache
+def _installed_plugins() -> Plugins:
+    """Registering them takes longer than most nodes do."""
+    return Plugins()
 
 
 def _is_graph(name: str, plugins: Plugins) -> bool:
@@ -136,7 +144,7 @@ def _run_node(
         graph.add(name, kind, input=wiring, **params)
     refs = [f"{name}.{port}" if port else name for port in ports]
     try:
-        results = graph.collect(*refs)
+        results = graph._collect(refs, None, run_here if kind.inputs else run_to_end)
     except GraphError as error:
         problems = [Problem(f"{name}: {problem.message}") for problem in error.problems]
         if type in plugins.names("graphs"):

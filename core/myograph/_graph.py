@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, AbstractContextManager
 from types import MappingProxyType
 from typing import Any
@@ -100,11 +100,16 @@ class Graph:
 
     def collect(self, *outputs: str, duration: str | Length | None = None) -> dict[str, Result]:
         """Run only what the given outputs need, and return each of them whole. No sink runs."""
+        return self._collect(outputs, duration, run_to_end)
+
+    def _collect(
+        self, outputs: Sequence[str], duration: str | Length | None, runner: Callable[..., Summary]
+    ) -> dict[str, Result]:
         if not outputs:
             raise InputError("name at least one output to collect")
-        engine = self._engine(duration, overwrite=False, only=outputs)
+        engine = self._engine(duration, overwrite=False, only=tuple(outputs))
         items: dict[str, list[Item]] = {ref: [] for ref in outputs}
-        summary = run_to_end(engine, {ref: kept.append for ref, kept in items.items()})
+        summary = runner(engine, {ref: kept.append for ref, kept in items.items()})
         return {ref: gather(engine.outlet(ref).stream, items[ref], summary) for ref in items}
 
     def start(

@@ -137,10 +137,18 @@ class ReplayActor(Actor):
         self._began = self._wake_at = 0.0
 
     async def run(self) -> None:
+        self._begin()
+        await super().run()
+
+    def run_at_once(self) -> None:
+        """For sources that are not paced, and fill no mailbox."""
+        self._begin()
+        self._work(math.inf)
+
+    def _begin(self) -> None:
         self._sources = [stage for stage in self.stages if isinstance(stage, SourceStage)]
         self._origin = min((stage.start for stage in self._sources if stage.has_signal), default=0.0)
         self._began = perf_counter()
-        await super().run()
 
     async def _wait_for_work(self) -> None:
         if (seconds := self._wake_at - perf_counter()) > 0:

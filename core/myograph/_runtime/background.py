@@ -121,9 +121,30 @@ def run_to_end(
     The loop gets a thread of its own. So this works where a loop is running already, and Ctrl-C lands in the
     waiting thread, never in the middle of a node.
     """
+    _open(engine, listeners)
+    return _run_on_a_loop(engine, tick, beside)
+
+
+def run_here(engine: Engine, listeners: Mapping[str, Receiver]) -> Summary:
+    """As `run_to_end`, for data in memory and no sinks. If nothing has to wait, it takes no thread and no loop."""
+    _open(engine, listeners)
+    if not engine.never_waits:
+        return _run_on_a_loop(engine, lambda: None, None)
+    engine.run_at_once()
+    return engine.outcome()
+
+
+def _open(engine: Engine, listeners: Mapping[str, Receiver]) -> None:
     engine.open(tuple(listeners), can_feed=False)
     for ref, listener in listeners.items():
         engine.outlet(ref).receivers.append(listener)
+
+
+def _run_on_a_loop(
+    engine: Engine,
+    tick: Callable[[], None],
+    beside: Callable[[Run], contextlib.AbstractAsyncContextManager[object]] | None,
+) -> Summary:
     done = threading.Event()
     crashes: list[BaseException] = []
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -129,6 +129,9 @@ class Engine:
 
     def connect(self) -> None:
         self.stop.bell = Bell()
+        self._assign()
+
+    def _assign(self) -> ReplayActor:
         replayed = [
             stage for stage in self.sources if not (stage.source.live or isinstance(stage.source, Feed))
         ]
@@ -154,16 +157,36 @@ class Engine:
                 )
             actor.stages.append(stage)
             self.actors[name] = actor
+        return replay
+
+    @property
+    def never_waits(self) -> bool:
+        """Whether all nodes would be fused into one actor that replays as fast as it can."""
+        timed = self.shared.paced or any(each.source.live or each.source.paced for each in self.sources)
+        return not timed and not any(
+            self._wants_mailbox(stage) if isinstance(stage, NodeStage) else _in_thread(stage)
+            for stage in self.stages.values()
+        )
+
+    def run_at_once(self) -> None:
+        """In place of `connect` and `run`, if it `never_waits`."""
+        with self._running():
+            self._assign().run_at_once()
 
     async def run(self) -> None:
-        self.shared.began = perf_counter()
-        try:
+        with self._running():
             async with anyio.create_task_group() as watch:
                 watch.start_soon(self._end_feeds_on_stop)
                 async with anyio.create_task_group() as tasks:
                     for actor in dict.fromkeys(self.actors.values()):
                         tasks.start_soon(actor.run)
                 watch.cancel_scope.cancel()
+
+    @contextlib.contextmanager
+    def _running(self) -> Iterator[None]:
+        self.shared.began = perf_counter()
+        try:
+            yield
             self._complete = True
         finally:
             self._cut_short = self.stop.requested
@@ -251,13 +274,10 @@ class Engine:
         mailbox cannot deadlock a diamond.
         """
         planned, placement = stage.planned, stage.planned.placement
-        blocking = isinstance(planned.node, Sink) and planned.node.blocking
-        in_thread = placement.run_in in _APART or (blocking and placement.run_in is None)
         senders = [self.actors[self.plan.output(link.ref)[0]] for link in planned.links]
         piece = None if placement.overflow == "drop_oldest" else piece_size(planned, self.plan)
-        wants_mailbox = in_thread or placement.mailbox or placement.overflow or piece
-        fused = len(set(senders)) == 1 and not senders[0].in_thread and not wants_mailbox
-        actor = senders[0] if fused else MailActor(self._mailbox(stage, MAILBOX), in_thread)
+        fused = len(set(senders)) == 1 and not senders[0].in_thread and not self._wants_mailbox(stage)
+        actor = senders[0] if fused else MailActor(self._mailbox(stage, MAILBOX), _in_thread(stage))
         for position, (link, sender) in enumerate(zip(planned.links, senders, strict=True)):
             receiver = stage.receiver(position)
             if not fused:
@@ -272,6 +292,15 @@ class Engine:
             self.outlet(link.ref).receivers.append(receiver)
         return actor
 
+    def _wants_mailbox(self, stage: Stage) -> bool:
+        placement = stage.planned.placement
+        return bool(
+            _in_thread(stage)
+            or placement.mailbox
+            or placement.overflow
+            or piece_size(stage.planned, self.plan)
+        )
+
     @staticmethod
     def _mailbox(stage: Stage, capacity: int, drops: bool = False) -> Mailbox:
         def count_drops(number: int) -> None:
@@ -282,6 +311,11 @@ class Engine:
         placement = stage.planned.placement
         drops = drops or placement.overflow == "drop_oldest"
         return Mailbox(placement.mailbox or capacity, count_drops if drops else None)
+
+
+def _in_thread(stage: Stage) -> bool:
+    node, run_in = stage.planned.node, stage.planned.placement.run_in
+    return run_in in _APART or (isinstance(node, Sink) and node.blocking and run_in is None)
 
 
 def unless_eventless(receiver: Receiver, item: Item | None) -> None:
