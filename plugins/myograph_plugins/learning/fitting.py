@@ -19,8 +19,10 @@ from myograph_plugins.learning.examples import Examples, in_natural_order, quote
 from myograph_plugins.learning.folds import Fold, split
 from myograph_plugins.learning.model import MAX_BYTES, Card, Model, softmax
 from myograph_plugins.learning.networks import Lesson, Weights
+from myograph_plugins.learning.networks.blend import settled
 from myograph_plugins.learning.networks.lda import Discriminant
 from myograph_plugins.learning.networks.making import is_converted, make_learner
+from myograph_plugins.learning.networks.mlp import Perceptron
 from myograph_plugins.learning.overlap import distinct, is_among, repeats
 from myograph_plugins.learning.scaling import Scaling, summarise, usable
 from myograph_plugins.learning.scores import Scores, mean_r2
@@ -171,15 +173,19 @@ def _fit_classifier(course: _Course) -> Model:
     folds, held_out = split(examples, max(_FOLDS, learner.members))
     folds = folds[: learner.members or None]
     total = len(folds) + (not learner.members)
-    members, logits, distances = [], [], []
+    members, distances = [], []
     for number, fold in enumerate(folds):
         members.append(course.fit(fold, targets, len(labels), number, total))
-        logits.append(course.predict(members[-1], fold.held_out))
         classes = class_shapes(course.summary[fold.training], targets[fold.training])
         distances.append(distance_to_nearest(classes, course.summary[fold.held_out]))
+    truth = np.concatenate([targets[fold.held_out] for fold in folds])
+    if isinstance(learner, Perceptron):
+        members = settled(members, lambda weights, at: course.predict(weights, folds[at].held_out), truth)
+    unseen = np.concatenate(
+        [course.predict(each, fold.held_out) for each, fold in zip(members, folds, strict=True)]
+    )
     if not learner.members:
         members = [course.fit(course.whole(), targets, len(labels), len(folds), total)]
-    truth, unseen = np.concatenate([targets[fold.held_out] for fold in folds]), np.concatenate(logits)
     names, novelty = np.array(labels, object), class_shapes(course.summary, targets)
     if start:  # what the old model knew is not novel, though the new person did not show it
         novelty = {key: np.concatenate([own, shapes_of(start)[key]]) for key, own in novelty.items()}

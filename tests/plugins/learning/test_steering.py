@@ -13,7 +13,7 @@ from myograph_plugins.learning.disturbances import shifting
 from myograph_plugins.learning.examples import Examples
 from myograph_plugins.learning.feel import feel_of
 from myograph_plugins.learning.networks import Lesson
-from myograph_plugins.learning.networks.blend import linear_votes
+from myograph_plugins.learning.networks.blend import linear_votes, settled
 from myograph_plugins.learning.networks.lda import affine
 from myograph_plugins.learning.scaling import Scaling
 
@@ -159,8 +159,12 @@ def test_blend_turns_to_the_simple_model_when_the_rich_one_fails_on_held_out_dat
         inputs = np.float32(means + random.standard_normal(means.shape))[:, None]
         return Lesson(inputs, targets, 2, inputs[:0], **more)
 
+    def logits(weights, inputs):
+        return affine({name: weights[f"linear.{name}"] for name in ("weight", "bias")}, inputs)
+
     def right(held_out):
-        votes = linear_votes(lesson(1, held_out=held_out), 0.15, 0.15, np.zeros((2000, 2)))
-        return np.mean(affine(votes, lesson(-1).inputs).argmax(axis=1) == targets)
+        members = [linear_votes(lesson(1), 0.15, 0.15)]
+        (chosen,) = settled(members, lambda weights, _: logits(weights, held_out.inputs), targets)
+        return np.mean(logits(chosen, lesson(-1).inputs).argmax(axis=1) == targets)
 
     assert right(lesson(1)) < 0.6 < 0.9 < right(lesson(-1))

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from myograph import FloatArray
 from myograph_plugins.learning.networks import Lesson, Weights
-from myograph_plugins.learning.networks.lda import Discriminant, affine
+from myograph_plugins.learning.networks.lda import Discriminant
 
 _SHRINKAGE = 0.05
 _TELLING = 3  # features of each channel
@@ -19,29 +21,35 @@ _BLENDS = ((1, 1), (0.25, 0.25), (4, 1), (0.25, 6))
 _CLEAR_GAIN = 0.01
 
 
-def linear_votes(lesson: Lesson, rich: float, simple: float, held_out_logits: FloatArray) -> Weights:
-    """Both discriminants as one layer, in the blend that suits the held-out examples."""
-    assert lesson.held_out is not None
-    voters = [(rich, _rich(lesson)), (simple, _simple(lesson))]
-    blends: list[dict[str, Any]] = [
-        {
-            name: sum(
-                factor * weight * own[name] for factor, (weight, own) in zip(factors, voters, strict=True)
-            )
-            for name in ("weight", "bias")
-        }
-        for factors in (_BLENDS if simple else _BLENDS[:1])
-    ]
-    inputs, truth = lesson.held_out.inputs.astype(np.float64), lesson.held_out.targets
-    recalls = [
-        np.average(
-            (held_out_logits + affine(blend, inputs)).argmax(axis=1) == truth,
-            weights=1 / np.bincount(truth)[truth],
-        )
+def linear_votes(lesson: Lesson, rich: float, simple: float) -> dict[str, NDArray[Any]]:
+    """Both discriminants as one layer, ``linear``, and the simple one's part of it, which `settled` takes out."""
+    own = {name: simple * array for name, array in _simple(lesson).items()} if simple else {}
+    both = {name: rich * array + own.get(name, 0) for name, array in _rich(lesson).items()}
+    return {f"linear.{name}": both[name] for name in both} | {f"simple.{name}": own[name] for name in own}
+
+
+def settled(
+    members: Sequence[Weights], predict: Callable[[Weights, int], FloatArray], truth: NDArray[np.int64]
+) -> list[Weights]:
+    """The members in the one blend that suits all their held-out parts together. ``predict`` takes a part's number."""
+    if not any("simple.weight" in member for member in members):
+        return list(members)
+    blends = [[_blended(member, *factors) for member in members] for factors in _BLENDS]
+    decided = [
+        np.concatenate([predict(each, at) for at, each in enumerate(blend)]).argmax(axis=1)
         for blend in blends
     ]
+    recalls = [np.average(each == truth, weights=1 / np.bincount(truth)[truth]) for each in decided]
     best = int(np.argmax(recalls))
     return blends[best if recalls[best] > recalls[0] + _CLEAR_GAIN else 0]
+
+
+def _blended(member: Weights, rich: float, simple: float) -> Weights:
+    weights = dict(member)
+    for name in ("weight", "bias") if "simple.weight" in member else ():
+        own = weights.pop(f"simple.{name}")
+        weights[f"linear.{name}"] = rich * (weights[f"linear.{name}"] - own) + simple * own
+    return weights
 
 
 def _rich(lesson: Lesson) -> Weights:

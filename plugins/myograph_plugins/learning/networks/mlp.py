@@ -60,10 +60,7 @@ class Perceptron(NeuralNetwork):
             and not lesson.continuous
             and len(set(lesson.targets)) == lesson.classes
         ):
-            assert lesson.held_out is not None
-            logits = self.predict(weights, lesson.held_out.inputs.astype(np.float64))
-            votes = linear_votes(lesson, params.linear, params.simple, logits)
-            weights |= {f"linear.{name}": array for name, array in votes.items()}
+            weights |= linear_votes(lesson, params.linear, params.simple)
         return weights
 
     def summed(self, members: Sequence[Weights]) -> Callable[[myograph.FloatArray], Any]:
