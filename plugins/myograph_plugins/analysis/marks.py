@@ -17,7 +17,7 @@ class CycleMarks(myograph.Transform):
 
     They come from the onsets of `muscle` if that is set, else from `table` if it has a file, else from `own`. Without a
     `label`, it takes the first of the opening events that reads like a heel strike, or else the very first, and warns
-    if there are others.
+    if there are others. Events of a single channel count for that only if there are no others.
     """
 
     class Params(myograph.Params):
@@ -53,6 +53,7 @@ class CycleMarks(myograph.Transform):
     def open(self) -> None:
         self._label = self.params.label and bare_label(self.params.label)
         self._held: list[Event] = []
+        self._channels: set[str] = set()
         self._seen: dict[str, None] = {}
 
     def process(self, table: EventBatch, **ports: EventBatch) -> EventBatch:
@@ -92,9 +93,23 @@ class CycleMarks(myograph.Transform):
     def _release(self, until: float) -> EventBatch:
         held, self._held, phase = self._held, [], self.params.phase
         if held and not self._label:
-            opening = [bare_label(each.label) for each in held[:_ENOUGH] if each.time < held[0].time + _LOOK]
+            early = [each for each in held if each.time < held[0].time + _LOOK]
+            opening = [
+                bare_label(each.label) for each in ([e for e in early if not e.channel] or early)[:_ENOUGH]
+            ]
             opening = [label for label in opening if label != bare_label(phase or "")] or opening
             self._label = next(filter(_STRIKE.search, opening), opening[0])
+        starts = [each for each in held if bare_label(each.label) == self._label]
+        if any(each.duration for each in starts):
+            self.context.warn(
+                f"'{self._label}' are spans, but a cycle runs from one start to the next, whatever lies between; "
+                "put a marker at each start, and at the last end"
+            )
+        self._channels |= {each.channel for each in starts if each.channel}
+        if len(self._channels) > 1:
+            self.context.warn(
+                f"'{self._label}' occurs on several channels, and each begins a cycle; keep those of one channel"
+            )
         names = {bare_label(phase or ""): phase, self._label: "cycle"}
         self._seen |= dict.fromkeys(each.label for each in held if len(self._seen) < 50)
         return EventBatch(

@@ -111,13 +111,15 @@ class AnalysisReport(Report):
             timing = [_timing(muscles[name]) for name in drawn]
             page.figure(
                 draw_cycles(signal, self._percent, self._last["mean"], self._last["sd"], timing, self._phase),
-                f"Mean and standard deviation of {len(cycles)} cycles. The bar is the mean onset to the mean offset of "
-                "each cycle's longest activation, if most cycles have one.",
+                f"Mean and standard deviation of {len(cycles)} cycle{'s' * (len(cycles) != 1)}. "
+                "The bar is the mean onset to the mean offset of each "
+                "cycle's longest activation, if most cycles have one.",
                 name="cycles",
             )
         else:
             page.text(
-                "There are no cycles to average. Set events to a table of them, or cycles_from to a muscle."
+                "There are no cycles to average. Set events to a table of them, such as the marks made in "
+                "myograph view, or cycles_from to a muscle."
             )
         page.heading("Each muscle")
         self._add_muscles(page, bool(cycles))

@@ -13,7 +13,7 @@ from pydantic import Field, field_validator
 import myograph
 from myograph import Chunk, Event, Events, Port, Signal
 from myograph_plugins.events.markers import Markers
-from myograph_plugins.learning.decisions import MISFIT, Vote, choices, decide, name_faults
+from myograph_plugins.learning.decisions import MISFIT, Vote, choices, decide, name_faults, unlearnt
 from myograph_plugins.learning.drift import Drift
 from myograph_plugins.learning.finding import fitting_model, models_for
 from myograph_plugins.learning.layout import Layout, layout_of
@@ -164,6 +164,8 @@ class Classify(Examining):
             layout, _ = self._examine([model.card.layout for model in models], signal, **ports)
             self._model = fitting_model(models, self._drift.as_begun(layout), params.model)
             self._order = self._model.card.layout.order(layout)
+            if lacking := unlearnt(params, self._model.card.labels) if params.model else "":
+                self.context.warn(lacking)
             for doubt in self._model.card.layout.doubts(layout):
                 self.context.warn(f"{doubt}, which the model was trained on")
         except myograph.ParamError as error:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +72,16 @@ def decide(
 def choices(params: Any) -> list[tuple[str, str]]:
     """Each label that the starter leaves open, with each that it may turn out to be."""
     return [] if params.model else [(old, new) for old, labels in params.resolve.items() for new in labels]
+
+
+def unlearnt(params: Any, labels: Sequence[str]) -> str:
+    """A warning, if the graph is there to tell states apart that a lab's own model has not learnt."""
+    given = {*labels, *(new for old, new in params.relabel.items() if old in labels)}
+    lacking = [new for old, choice in params.resolve.items() for new in choice if not given & {old, new}]
+    return (
+        f"the model has not learnt {', '.join(lacking)}, so it gives such activity another of its labels, "
+        "perhaps with high confidence; that it finds none is no evidence"
+    ) * bool(lacking)
 
 
 def name_faults(quality: myograph.Chunk, per_channel: bool) -> NDArray[np.object_]:

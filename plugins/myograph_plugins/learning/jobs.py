@@ -10,6 +10,7 @@ import myograph
 from myograph.commands import progress
 from myograph_plugins.batch.pool import Pool
 from myograph_plugins.learning import evaluation
+from myograph_plugins.learning.decisions import unlearnt
 from myograph_plugins.learning.examples import Examples
 from myograph_plugins.learning.finding import fitting_model, models_for, named_models
 from myograph_plugins.learning.fitting import fit_model, is_neural
@@ -47,9 +48,12 @@ def train(
         return recalibrate(material, pool, start, merges)
     examples = merged(material.examples(neural, seed, pool), merges)
     earlier = _fitting(material, starts, examples, start) if starts else None
-    return _fitted(
+    model = _fitted(
         material, examples, network, seed=seed, start=earlier, accelerator=accelerator, devices=devices
     )
+    if not material.continuous and (lacking := unlearnt(material.params, model.card.labels)):
+        material.warn(lacking)
+    return model
 
 
 def recalibrate(

@@ -30,8 +30,8 @@ class SpasticityReport(Report):
 
     class Params(Report.Params):
         marker: str | None = Field(None, min_length=1, max_length=200)
-        """The marker whose first occurrence splits before from after. By default any but relax, stretch and
-        trigger codes, such as 5 or S12."""
+        """The marker whose first occurrence splits before from after. By default any but relax, stretch,
+        trigger codes such as 5 or S12, and spans that name a state."""
         measure_table: myograph.OutputPath | None = None
         """A CSV file for the continuous measures and their intervals, which `myograph visits` reads."""
         episode_table: myograph.OutputPath | None = None

@@ -21,6 +21,7 @@ from myograph_plugins.toolkit.outline import Decimator
 
 INSTRUCTIONS = ("relax", "stretch")
 RHYTHMIC = "tremor or clonus"
+_STATES = ("rest", "contraction", "tremor", "tonic", "clonic", "unknown")  # as spans, they label the signal
 _CODE = re.compile(
     r"(?:(?:stimulus|response|trig(?:ger)?|ttl|code|event|marker|status)[\W_]*)?[a-z]?[\W\d_]*"
 )
@@ -93,7 +94,7 @@ class Markers:
                 self._instructions.append(event)
             elif event.duration <= 0:
                 self._plain.append(event.time)
-            named = not (instructs or _CODE.fullmatch(label[:200]))
+            named = not (instructs or _CODE.fullmatch(label[:200]) or (event.duration and label in _STATES))
             splits = label == self._wanted.strip().casefold() if self._wanted else named
             if splits and (
                 self.split is None or (event.time, event.label) < (self.split.time, self.split.label)

@@ -120,6 +120,10 @@ class Output(Layer):
                 raise myograph.InputError(
                     f"'{self.name}' has over {_MOST_VALUES:,} values a sample; choose another"
                 )
+            if any(axis.name == "cycle" for axis in stream.axes):
+                raise myograph.InputError(
+                    f"'{self.name}' is a mean over cycles, which has no place in time; see the report"
+                )
             self.samples = Samples(stream)
         self.stream = stream
 

@@ -119,7 +119,10 @@ export class Marks {
   }
 
   #hit(x, y) {
-    const near = this.#boxes.filter(({ left, right, top }) => y >= top && y < top + ROW && x >= left - GRIP / 2 - 1 && x <= right + GRIP / 2 + 1);
+    const near = this.#boxes.filter(({ left, right, top }) => {
+      const slack = right - left < GRIP ? GRIP / 2 + 1 : 0; // beside a wide span, a drag begins the next
+      return y >= top && y < top + ROW && x >= left - slack && x <= right + slack;
+    });
     const box = near.find(({ mark }) => mark.id === this.#chosen) ?? near.at(-1);
     if (!box) return null;
     const grip = box.mark.duration ? Math.min(GRIP, (box.right - box.left) / 3) : -Infinity;
@@ -175,8 +178,8 @@ export class Marks {
     if (this.#listed === (this.#listed = JSON.stringify([marks, this.#chosen]))) return;
     const focused = byId("list").contains(document.activeElement);
     byId("list").replaceChildren(
-      ...marks.map(({ id, time, duration, label }) => {
-        const text = `${time.toFixed(2)} s  ${label}${duration ? `, ${short(duration)} s` : ""}`;
+      ...marks.map(({ id, time, duration, label, channel }) => {
+        const text = `${time.toFixed(2)} s  ${label}${channel ? ` (${channel})` : ""}${duration ? `, ${short(duration)} s` : ""}`;
         return element("li", {}, element("button", { ariaCurrent: String(id === this.#chosen), onclick: () => this.choose(id) }, text));
       }),
     );
