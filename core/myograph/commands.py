@@ -144,7 +144,12 @@ def run_graph(
             if len(interrupted) == 10:
                 tell("Writing what is still on its way. Press Ctrl-C again to abandon it.")
 
+    def explain_the_wait() -> None:
+        if not engine.actors and sys.stderr.isatty():
+            tell("Preparing. Nodes are compiled on their first run, which can take some twenty seconds.")
+
     interrupted: list[int] = []
+    (timer := threading.Timer(2.0, explain_the_wait)).start()
     try:
         with _handling(interrupt), contextlib.nullcontext(_unseen) if beside else progress("Running") as show:
             summary = run_to_end(engine, tick=tick, beside=beside)
@@ -152,6 +157,8 @@ def run_graph(
         if engine.started and not quiet:
             tell(engine.summary())
         raise
+    finally:
+        timer.cancel()
     if not quiet:
         tell(summary)
     return summary

@@ -14,6 +14,8 @@ from contenders.protocol import CHUNK
 from peers import contender, in_turn
 from timing import Figure, race
 
+import myograph
+
 
 def first_output(path, name):
     started = time.perf_counter()  # one clock for all processes
@@ -22,6 +24,12 @@ def first_output(path, name):
 
 
 def measure():
+    samples = np.random.default_rng(0).standard_normal((2000, 8))
+    applied = partial(myograph.apply, "bandpass", samples, rate=2000, low=20, high=450)
+    applied()
+    yield Figure(
+        "apply on 2,000 samples of 8 channels", 1000 * race(applied, rounds=200)[0], "ms", at_most=1.4
+    )
     for arguments in (["--help"], ["check", "gestures"], ["check", "spasticity"]):
         command = partial(subprocess.check_output, [Path(sys.executable).with_name("myograph"), *arguments])
         command()

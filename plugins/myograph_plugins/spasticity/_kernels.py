@@ -1,4 +1,7 @@
-"""The compiled loops. Arrays are ``(channel, time)``, so that each loop runs along memory."""
+"""The compiled loops. Arrays are ``(channel, time)``, so that each loop runs along memory.
+
+Rows are filled value by value: assigning a whole one has numba compile its error messages, which takes seconds.
+"""
 
 import math
 
@@ -71,10 +74,10 @@ def _floor(histogram: FloatArray, early: FloatArray, place: float) -> float:
             share = histogram[at] * math.exp(-(((at - centre) / _NEAR) ** 2) / 2)
             weight, moment = weight + share, moment + share * at
         centre = min(moment / weight, proven + 2.0 * _NEAR)
-    near = slice(max(0, int(centre) - 2 * _NEAR), int(centre) + 2 * _NEAR)
-    if (
-        histogram[near].sum() - early[near].sum() > 2 * _PROOF
-    ):  # the start, with its transients, is no longer needed
+    every = first = 0.0
+    for at in range(max(0, int(centre) - 2 * _NEAR), min(BINS, int(centre) + 2 * _NEAR)):
+        every, first = every + histogram[at], first + early[at]
+    if every - first > 2 * _PROOF:  # the start, with its transients, is no longer needed
         for at in range(BINS):
             histogram[at], early[at] = max(histogram[at] - early[at], 0.0), 0.0
     return centre
@@ -141,21 +144,9 @@ def track_noise(
                         mean = max(mean, noise)
                 turns = 0.0
             out[channel, i] = floor if steady else noise
-        state[channel] = (
-            noise,
-            floor,
-            unit,
-            mean,
-            count,
-            total,
-            filled,
-            last,
-            repeats,
-            distrust,
-            slope,
-            turns,
-            sunk,
-        )
+        kept = noise, floor, unit, mean, count, total, filled, last, repeats, distrust, slope, turns, sunk
+        for field in range(NOISE_FIELDS):
+            state[channel, field] = kept[field]
     return out
 
 
@@ -227,10 +218,13 @@ def find_bursts(
             ratio = min(value / level, _MAX_RATIO) if value > 0 else value
             trace[i, channel, 0] = np.nan if missing else 1.0 if phase == 2 else 0.0
             trace[i, channel, 1] = ratio * ratio
-        state[channel] = phase, onset, peak, size, recent, stale, continued, slot
+        kept = phase, onset, peak, size, recent, stale, continued, slot
+        for field in range(BURST_FIELDS):
+            state[channel, field] = kept[field]
     rows = np.empty((len(found), 6))
     for number in range(len(found)):
-        rows[number] = found[number]
+        for field in range(6):
+            rows[number, field] = found[number][field]
     return trace, rows
 
 
@@ -242,14 +236,15 @@ def arrange(
     out = np.zeros((len(starts), len(state), 4))
     coarse = np.empty((len(starts), len(state), size // step))
     for channel in range(len(state)):
-        on = state[channel] > 0.5
-        changes = np.flatnonzero(on[1:] != on[:-1]) + 1
-        for window, start in enumerate(starts):
+        level = state[channel]
+        for window in range(len(starts)):
+            start = starts[window]
             onsets, pauses, silence, active, total, squares = 0, 0, 0, 0, 0.0, 0.0
             previous, rise = start, start
-            first, last = np.searchsorted(changes, start + 1), np.searchsorted(changes, start + size)
-            for change in changes[first:last]:
-                if on[change]:
+            for change in range(start + 1, start + size):
+                if (level[change] > 0.5) == (level[change - 1] > 0.5):
+                    continue
+                if level[change] > 0.5:
                     if onsets:
                         total += change - rise
                         squares += (change - rise) ** 2
@@ -260,14 +255,11 @@ def arrange(
                 else:
                     active += change - previous
                 previous = change
-            active += start + size - previous if on[previous] else 0
+            active += start + size - previous if level[previous] > 0.5 else 0
             spread = math.sqrt(max(squares * (onsets - 1) / total**2 - 1, 0.0)) if onsets > 2 else 1.0
-            out[window, channel] = (
-                float(onsets),
-                max(1 - spread, 0.0),
-                active / size,
-                silence / max(pauses, 1),
-            )
+            measures = float(onsets), max(1 - spread, 0.0), active / size, silence / max(pauses, 1)
+            for field in range(4):
+                out[window, channel, field] = measures[field]
             part = height[channel, start + size % step : start + size]
             for k in range(size // step):
                 total = 0.0
