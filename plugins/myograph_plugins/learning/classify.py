@@ -213,6 +213,10 @@ class Classify(Examining):
         if self._model:
             self._drift.review()
 
+    def open(self) -> None:
+        if self._model:
+            self._model.warm_up()
+
     def reset(self) -> None:
         self._votes = [Vote(self.params.vote) for _ in self._channels]
         self._steady = Steady(1.0, self._rate)
@@ -226,7 +230,8 @@ class Classify(Examining):
         if self._order is not None:
             inputs = inputs.reshape(len(inputs), -1)[:, self._order].reshape(inputs.shape)
         decisions = decide(self._model, self.params, inputs, faults, context)
-        if not (self._explains or decisions.confidence[decisions.reasons != MISFIT].all()):
+        sure = self._explains or decisions.confidence.all()
+        if not (sure or decisions.confidence[decisions.reasons != MISFIT].all()):
             self.context.warn(
                 "some input is missing, flat or on another scale than in training, and is called unknown"
             )

@@ -103,6 +103,10 @@ class Model:
             return softmax(raw / self.card.temperature)
         return self._in_units(raw)
 
+    def warm_up(self) -> None:
+        """Have whatever a single example needs compiled, before the first live one comes."""
+        self.untuned(np.zeros((1, *self.card.layout.shape)))
+
     def baseline(self, inputs: NDArray[Any]) -> FloatArray:
         """The answers of a linear model that was fitted to the same data."""
         raw = affine(self._baseline, summarise(self.scaling(inputs), self.card.layout))
@@ -164,10 +168,10 @@ def load_model(path: Path, plugins: myograph.Plugins) -> Model:
                 )
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
         model = Model(Card.model_validate_json(header["card"]), arrays, plugins)
-        trial = np.zeros((1, *model.card.layout.shape))
+        trial = np.zeros((2, *model.card.layout.shape))  # a single example would have a kernel compiled
         answers = [model.answers(trial), model.baseline(trial)]
         sound = model.card.continuous or np.isfinite(model.novelty(trial)).all()
-        if not sound or np.shape(answers) != (2, 1, len(model.card.labels)):
+        if not sound or np.shape(answers) != (2, 2, len(model.card.labels)):
             raise ValueError("its arrays do not match its card")
         if model.card.onnx and (
             model.untuned(trial).shape != answers[0].shape or not np.isfinite(answers[0]).all()

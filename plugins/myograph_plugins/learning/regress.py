@@ -58,6 +58,9 @@ class Regress(myograph.Transform):
         """`Run.set` calls this, so that the warning is there when it returns."""
         self._drift.review()
 
+    def open(self) -> None:
+        self._model.warm_up()
+
     def reset(self) -> None:
         self._steady = steadying(self._model, self._rate)
 

@@ -12,6 +12,8 @@ from myograph_plugins.learning.api import Take, evaluate, recalibrate, train
 from myograph_plugins.learning.disturbances import shifting
 from myograph_plugins.learning.examples import Examples
 from myograph_plugins.learning.feel import feel_of
+from myograph_plugins.learning.finding import STARTERS
+from myograph_plugins.learning.model import load_model
 from myograph_plugins.learning.networks import Lesson
 from myograph_plugins.learning.networks.blend import linear_votes, settled
 from myograph_plugins.learning.networks.lda import affine
@@ -39,6 +41,14 @@ def outputs(folder, model, own, **vars):
     np.save(folder / "take.npy", own.samples)
     graph = myograph.load("gestures", input=folder / "take.npy", rate=200, model=model, **vars)
     return graph.collect("classes", "classes.probabilities", "classes.strength").values()
+
+
+def test_one_example_alone_gets_the_probabilities_that_it_gets_among_many():
+    starter = load_model(STARTERS / "gestures2.model", myograph.Plugins())
+    inputs = myograph.load("gestures").collect("evidence", duration="4s")["evidence"].data
+    inputs[::3, 2] = np.nan
+    alone = np.concatenate([starter.answers(each[None]) for each in inputs])
+    np.testing.assert_allclose(alone, starter.answers(inputs), rtol=1e-10)
 
 
 def test_probabilities_sum_to_one_and_their_largest_is_the_decision(model, tmp_path):

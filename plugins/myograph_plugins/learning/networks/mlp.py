@@ -15,6 +15,8 @@ from myograph_plugins.learning.networks.blend import linear_votes
 from myograph_plugins.learning.networks.lda import Discriminant
 
 _SHRINKAGE = 0.05
+_LAYERS = ("first", "second", "last")
+_LARGE = 40_000  # weights in the first layers; for fewer, compiling does not pay
 
 
 class Perceptron(NeuralNetwork):
@@ -68,20 +70,29 @@ class Perceptron(NeuralNetwork):
         if type(self) is not Perceptron or len({frozenset(member) for member in members}) > 1:
             return super().summed(members)
         stacked = {name: np.stack([member[name] for member in members]) for name in members[0]}
-        return lambda inputs: self.predict(stacked, inputs).sum(axis=0)
+        layers = [(stacked[f"{name}.weight"].mT, stacked[f"{name}.bias"]) for name in _LAYERS]
+        narrow = [(np.ascontiguousarray(weight, np.float32), bias) for weight, bias in layers]
+        exact = all(np.array_equal(one[0], other[0]) for one, other in zip(layers, narrow, strict=True))
+        compiled = exact and layers[0][0].size >= _LARGE
+        votes = {name: array.sum(axis=0) for name, array in stacked.items() if not name.startswith(_LAYERS)}
+
+        def together(inputs: myograph.FloatArray) -> Any:
+            if not (compiled and len(inputs) == 1):
+                return self.predict(stacked, inputs).sum(axis=0)
+            from myograph_plugins.learning.networks._mlp_kernel import layer
+
+            units: myograph.FloatArray = np.array(inputs, np.float64).reshape(1, -1)
+            for number, (weight, bias) in enumerate(narrow):
+                layer(units, weight, bias, number < 2, units := np.empty(bias.shape))
+            return units.sum(axis=0) + _linear_part(votes, inputs)
+
+        return together
 
     def predict(self, weights: Weights, inputs: myograph.FloatArray) -> myograph.FloatArray:
         """Weights that are stacked along a further first axis give logits that are stacked likewise."""
-
-        def layer(name: str, units: myograph.FloatArray) -> myograph.FloatArray:
-            return np.asarray(units @ weights[f"{name}.weight"].mT + weights[f"{name}.bias"][..., None, :])
-
-        flat = inputs.reshape(len(inputs), -1)
-        logits = layer("last", np.maximum(layer("second", np.maximum(layer("first", flat), 0.0)), 0.0))
-        if "linear.weight" in weights:
-            votes = layer("linear", flat)
-            logits += votes if flat.all() else votes * np.all(inputs.any(axis=2), axis=1)[:, None]
-        return logits + layer("ridge", flat) if "ridge.weight" in weights else logits
+        units = np.maximum(_layer(weights, "first", inputs.reshape(len(inputs), -1)), 0.0)
+        units = np.maximum(_layer(weights, "second", units), 0.0)
+        return np.asarray(_layer(weights, "last", units) + _linear_part(weights, inputs))
 
     def _as_onnx(self, build: Any, weights: Weights, inputs: str, shape: tuple[int, int]) -> Any:
         units = build.Relu(
@@ -98,3 +109,16 @@ class Perceptron(NeuralNetwork):
             if "ridge.weight" in weights
             else logits
         )
+
+
+def _layer(weights: Weights, name: str, units: myograph.FloatArray) -> myograph.FloatArray:
+    return np.asarray(units @ weights[f"{name}.weight"].mT + weights[f"{name}.bias"][..., None, :])
+
+
+def _linear_part(weights: Weights, inputs: myograph.FloatArray) -> Any:
+    flat = inputs.reshape(len(inputs), -1)
+    if "ridge.weight" in weights:
+        return _layer(weights, "ridge", flat)
+    if "linear.weight" in weights:
+        return _layer(weights, "linear", flat) * np.all(inputs.any(axis=2), axis=1)[:, None]
+    return np.zeros((len(inputs), 1))
