@@ -87,6 +87,8 @@ class Conversation:
             return self._do(request)
         except myograph.MyographError as error:
             return {"error": str(error)}
+        except Exception as error:  # the page waits for one answer at a time, so it must get one
+            return {"error": f"this could not be done ({type(error).__name__}: {error})"}
 
     def _do(self, request: dict[str, Any]) -> dict[str, Any]:
         desk = self._desk
