@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias, overload
 
+from myograph import _plugins
 from myograph._errors import GraphError, InputError, Problem, closest
 from myograph._given import as_events, as_result
 from myograph._graph import Graph, load_with
@@ -65,7 +66,7 @@ def apply(
             )
         results = _run_graph(type, samples, rate, names, unit, ports)
     else:
-        registry = Graph(plugins=plugins or _installed_plugins()).plugins
+        registry = Graph(plugins=plugins or _registered(tuple(_plugins._installed()))).plugins
         if isinstance(type, os.PathLike) or (isinstance(type, str) and _is_graph(type, registry)):
             graph = load_with(type, registry, params)
             if rate is not None and "rate" in graph.vars:  # nodes other than the source may use it
@@ -76,9 +77,9 @@ def apply(
     return results[0] if isinstance(port, str | None) else dict(zip(port, results, strict=True))
 
 
-@functools.cache
-def _installed_plugins() -> Plugins:
-    """Registering them takes longer than most nodes do."""
+@functools.lru_cache(1)
+def _registered(installed: tuple[object, ...]) -> Plugins:
+    """Registering the installed plugins takes longer than most nodes do."""
     return Plugins()
 
 
