@@ -7,6 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from PIL import Image
 from playwright.sync_api import sync_playwright
 
 FLAGS = ["--no-sandbox", "--disable-gpu", "--disable-background-networking", "--disable-component-update"]
@@ -26,7 +27,8 @@ def pictured(name, recording, marks, *options):
                 page.wait_for_selector("#list li")
                 yield page
                 page.wait_for_timeout(3000)
-                page.screenshot(path=Path(__file__).with_name(name))
+                page.screenshot(path=(picture := Path(__file__).with_name(name)))
+                Image.open(picture).convert("RGB").quantize(256).save(picture)
             finally:
                 server.terminate()
 

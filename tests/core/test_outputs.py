@@ -152,6 +152,22 @@ def test_a_stopped_conversion_leaves_nothing(tmp_path, number):
     assert [path.name for path in tmp_path.iterdir()] == ["long.npy"]
 
 
+def test_a_stop_that_lands_in_a_finaliser_is_not_lost(tmp_path):
+    (tmp_path / "plugin.py").write_text(
+        "import signal, time, myograph\n"
+        "class Doomed:\n"
+        "    def __del__(self):\n"
+        "        signal.raise_signal(signal.SIGTERM)\n"
+        "Doomed()\n"
+        "for _ in range(500):\n"
+        "    time.sleep(0.01)\n"
+    )
+    done = subprocess.run(
+        [*MYOGRAPH, "nodes", "--plugin", tmp_path / "plugin.py"], capture_output=True, text=True
+    )
+    assert (done.returncode, done.stdout, done.stderr.strip()) == (130, "", "")
+
+
 def test_a_sink_that_got_nothing_names_where_the_data_ran_out(tmp_path):
     graph = myograph.Graph()
     graph.add("early", Counting)

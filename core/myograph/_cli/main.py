@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import _thread
 import logging
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable
 from typing import Annotated
 
@@ -81,9 +83,19 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _repeat_lost_interrupt(lost: sys.UnraisableHookArgs) -> None:
+    """Python drops an interrupt that lands in a finaliser, and the command would go on as if none had come."""
+    if lost.exc_type is KeyboardInterrupt:
+        (again := threading.Timer(0.01, _thread.interrupt_main)).daemon = True
+        again.start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def main() -> None:
     """Exit with 0 on success, 2 for a mistake in the graph, arguments or input, and 1 for a failure."""
     logging.getLogger("myograph").addHandler(_Warnings())
+    sys.unraisablehook = _repeat_lost_interrupt
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")  # a channel name may lie outside a Windows console's code page
     try:
