@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from myograph._errors import GraphError, InputError, MyographError, ParamError, RunError, require, suggest
     from myograph._graph import Graph, load
     from myograph._hooks import hookimpl
+    from myograph._kernels import kernel
     from myograph._nodes import Node, Port, Sink, Source, Transform
     from myograph._params import Channels, Frequency, InputPath, Length, OutputPath, Params, Rate
     from myograph._plugins import Plugins
@@ -33,10 +34,11 @@ __all__ = [
     "Frequency", "Graph", "GraphError", "InputError", "InputPath", "Length", "MyographError", "Node",
     "OutputPath", "ParamError", "Params", "Plugins", "Port", "Rate", "Result", "Run", "RunError", "Signal",
     "Sink", "Source", "Summary", "Transform", "Whole", "Windowed", "Windower", "apply", "guess_encoding",
-    "hookimpl", "load", "read", "require", "suggest",
+    "hookimpl", "kernel", "load", "read", "require", "suggest",
 ]  # fmt: skip
 _LIGHT_FIRST = (
-    "_errors _hooks _plugins _summary _text _params _streams _nodes _windows _whole _graph _apply _read"
+    "_errors _hooks _kernels _plugins _summary _text _params _streams _nodes _windows _whole _graph _apply "
+    "_read"
 )
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())

@@ -36,6 +36,8 @@ __all__ = [
     "tell",
 ]
 
+_COMPILING = "Compiling, on the first run only"
+
 GraphArgument = Annotated[
     str, typer.Argument(metavar="GRAPH", help="A graph file, or a bundled graph's name.")
 ]
@@ -80,8 +82,14 @@ def parse_vars(settings: Sequence[str] | None) -> dict[str, Any]:
 @contextlib.contextmanager
 def progress(description: str) -> Iterator[Callable[[float, float | None], None]]:
     """Show a progress bar in a terminal. Call what it yields with the work done and the total, if known."""
+    with _bar(description) as show:
+        yield lambda done, total: show(done, total, description)
+
+
+@contextlib.contextmanager
+def _bar(description: str) -> Iterator[Callable[[float, float | None, str], None]]:
     if not sys.stderr.isatty():
-        yield _unseen
+        yield lambda done, total, doing: None
         return
     from rich import progress as bars
     from rich.console import Console
@@ -93,7 +101,7 @@ def progress(description: str) -> Iterator[Callable[[float, float | None], None]
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=to_terminal
     ) as bar:
         task = bar.add_task(description, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        yield lambda done, total, doing: bar.update(task, completed=done, total=total, description=doing)
 
 
 @contextlib.contextmanager
@@ -124,6 +132,7 @@ def run_graph(
     default they do while someone watches. ``quiet`` leaves the summary unprinted.
     """
     from myograph._runtime.background import run_to_end
+    from myograph._runtime.crew import compiling_side_by_side
 
     engine = graph._engine(duration, overwrite, paced=beside is not None if paced is None else paced)
 
@@ -138,34 +147,35 @@ def run_graph(
         engine.stop.request()
 
     def tick() -> None:
-        show(*engine.progress())
+        reading = not all(source.done for source in engine.sources)
+        show(*engine.progress(), "Running" if reading else "Writing the results")
         if interrupted:
             interrupted.append(0)
             if len(interrupted) == 10:
                 tell("Writing what is still on its way. Press Ctrl-C again to abandon it.")
 
-    def explain_the_wait() -> None:
-        if not engine.actors and sys.stderr.isatty():
-            tell("Preparing. Nodes are compiled on their first run, which can take some twenty seconds.")
+    def announce() -> None:
+        show(0, None, _COMPILING)
+        if beside and sys.stderr.isatty() and not announced:  # there is no bar
+            announced.append(True)
+            tell(f"{_COMPILING}.")
 
     interrupted: list[int] = []
-    (timer := threading.Timer(2.0, explain_the_wait)).start()
+    announced: list[bool] = []
     try:
-        with _handling(interrupt), contextlib.nullcontext(_unseen) if beside else progress("Running") as show:
+        with (
+            _handling(interrupt),
+            contextlib.nullcontext(lambda *_: None) if beside else _bar("Starting") as show,
+            compiling_side_by_side(engine, announce),
+        ):
             summary = run_to_end(engine, tick=tick, beside=beside)
     except (RunError, InputError):
         if engine.started and not quiet:
             tell(engine.summary())
         raise
-    finally:
-        timer.cancel()
     if not quiet:
         tell(summary)
     return summary
-
-
-def _unseen(done: float, total: float | None) -> None:
-    """Progress that nobody is shown."""
 
 
 @contextlib.contextmanager

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import _thread
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -92,9 +94,19 @@ def _repeat_lost_interrupt(lost: sys.UnraisableHookArgs) -> None:
         sys.__unraisablehook__(lost)
 
 
+def _collect_rarely() -> None:
+    """Importing, compiling and drawing make a million objects that stay. Looking for cycles among them as often as
+    Python would, and several times at the exit, takes a quarter of a short run.
+    """
+    gc.set_threshold(50_000, 10, 10)
+    atexit.register(gc.freeze)
+    atexit.register(gc.collect)  # runs first, and closes any file that a plugin left open
+
+
 def main() -> None:
     """Exit with 0 on success, 2 for a mistake in the graph, arguments or input, and 1 for a failure."""
     logging.getLogger("myograph").addHandler(_Warnings())
+    _collect_rarely()
     sys.unraisablehook = _repeat_lost_interrupt
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")  # a channel name may lie outside a Windows console's code page

@@ -43,7 +43,7 @@ class Stage:
         self.planned = planned
         self.counts = NodeSummary(planned.type)
         self.outlets = make_outlets(planned.outputs)
-        self.done = False
+        self.opened = self.done = False
         self._on_failure, self._policy = on_failure, Policy(planned)
         self._is_open = isinstance(planned.node, Source)
 
@@ -51,7 +51,7 @@ class Stage:
         if self.planned.placement.run_in == "process":
             Remote(self.planned)
         self.planned.node.open()
-        self._is_open = True
+        self.opened = self._is_open = True
 
     def close(self) -> None:
         if self._is_open:

@@ -102,11 +102,7 @@ class _Twin:
     def find(self, path: list[str], plugin_files: list[str], address: list[str]) -> None:
         sys.path[:] = path
         self.shared = Shared(Plugins(plugin_files))
-        name, file, attribute = address
-        module = (
-            import_file(Path(file)) if name.startswith("myograph_plugin_") else importlib.import_module(name)
-        )
-        self._kind: Any = functools.reduce(getattr, attribute.split("."), module)
+        self._kind = find_class(address)
 
     def open(self, name: str, params: Any, first: list[Any], others: dict[str, Any]) -> dict[str, Any]:
         assert self.shared
@@ -142,6 +138,13 @@ class _Twin:
         elif arguments:
             _stamp({"": arguments[0], **ports}, {"": first[0], **others})
         return getattr(self._node, method)(*arguments, **ports)
+
+
+def find_class(address: list[str]) -> Any:
+    """The class at a `Planned.address`."""
+    name, file, attribute = address
+    module = import_file(Path(file)) if name.startswith("myograph_plugin_") else importlib.import_module(name)
+    return functools.reduce(getattr, attribute.split("."), module)
 
 
 def _stamp(item: Any, stream: Any) -> None:

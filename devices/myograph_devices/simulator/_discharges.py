@@ -1,54 +1,14 @@
 """The compiled loops of the motor-unit model. Importing this loads numba."""
 
-import contextlib
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-import numba
 import numpy as np
 
 import myograph
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _FIRST_RATE, _PEAK_RATE, _RATE_GAIN = 7.0, 40.0, 35.0  # Hz, Hz, and Hz per unit of drive
 _COMMON_INPUTS = 25.0  # per second
 
 
-def _compiled(function: _Function) -> _Function:
-    try:
-        compiled = numba.njit(cache=True, nogil=True)(function)
-    except RuntimeError:  # no cache folder is writable
-        return cast(_Function, numba.njit(nogil=True)(function))
-    if cache := getattr(compiled, "_cache", None):  # there is none with NUMBA_DISABLE_JIT
-        _make_healing(cache)
-    return cast(_Function, compiled)
-
-
-def _make_healing(cache: Any) -> None:
-    """Have a damaged file compiled anew, as the toolkit's `kernel` does, which a device may not import."""
-    load, save = cache.load_overload, cache.save_overload
-
-    def load_or_miss(*arguments: Any) -> Any:
-        try:
-            return load(*arguments)
-        except Exception:  # a damaged pickle can raise nearly anything
-            return None
-
-    def save_or_clear(*arguments: Any) -> None:
-        for _ in range(2):
-            try:
-                save(*arguments)
-                return
-            except Exception:
-                # Saving reads the index first, and may leave it naming a file that was not written.
-                with contextlib.suppress(OSError):
-                    cache.flush()
-
-    cache.load_overload, cache.save_overload = load_or_miss, save_or_clear
-
-
-@_compiled
+@myograph.kernel
 def discharges(
     drive: myograph.FloatArray,
     step: float,
@@ -83,7 +43,7 @@ def discharges(
     return found[:count]
 
 
-@_compiled
+@myograph.kernel
 def superpose(
     fired: myograph.FloatArray, shapes: myograph.FloatArray, shape_rate: float, rate: float, samples: int
 ) -> myograph.FloatArray:

@@ -1,59 +1,13 @@
 """Compiled loops, and the arrays that they take."""
 
-import contextlib
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from myograph import FloatArray, InputError
+from myograph import FloatArray, InputError, kernel
 
 __all__ = ["as_rows", "as_samples", "kernel"]
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile on first call, keep the result on disk, and release the GIL while it runs.
-
-    Division by zero gives NaN or infinity, as in NumPy. There is no fast-math: it would assume NaN away.
-    Decorating loads numba, so keep kernels in a module that the node imports in ``open``.
-    """
-    import numba
-
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the package nor the user's cache folder is writable
-        return cast(_Function, numba.njit(**options)(function))
-    if cache := getattr(compiled, "_cache", None):  # there is none with NUMBA_DISABLE_JIT
-        _make_healing(cache)
-    return cast(_Function, compiled)
-
-
-def _make_healing(cache: Any) -> None:
-    """Have a damaged file compiled and written anew, and go on without one that cannot be written."""
-    load, save = cache.load_overload, cache.save_overload
-
-    def load_or_miss(*arguments: Any) -> Any:
-        try:
-            return load(*arguments)
-        except Exception:  # a damaged pickle can raise nearly anything
-            return None
-
-    def save_or_clear(*arguments: Any) -> None:
-        for _ in range(2):
-            try:
-                save(*arguments)
-                return
-            except Exception:
-                # Saving reads the index first, and may leave it naming a file that was not written.
-                with contextlib.suppress(OSError):
-                    cache.flush()
-
-    cache.load_overload, cache.save_overload = load_or_miss, save_or_clear
 
 
 def as_samples(samples: ArrayLike) -> FloatArray:

@@ -1,24 +1,21 @@
 import importlib.util
+import sys
 
 import pytest
 
-DECORATORS = [
-    "myograph_plugins.toolkit.kernels import kernel",
-    "myograph_devices.simulator._discharges import _compiled as kernel",
-]
 
-
-@pytest.fixture(params=DECORATORS, ids=["toolkit", "simulator"])
+@pytest.fixture(params=["loops", "myograph_plugins.loops"], ids=["a stranger's", "built in"])
 def fresh(request, tmp_path, monkeypatch):
     """Gives the same kernel as a new process would find it."""
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
     path = tmp_path / "loops.py"
-    path.write_text(f"from {request.param}\n@kernel\ndef double(x):\n    return 2 * x\n")
+    path.write_text("from myograph import kernel\n@kernel\ndef double(x):\n    return 2 * x\n")
     monkeypatch.syspath_prepend(tmp_path)
 
     def load():
-        spec = importlib.util.spec_from_file_location("loops", path)
-        spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+        spec = importlib.util.spec_from_file_location(request.param, path)
+        monkeypatch.setitem(sys.modules, spec.name, module := importlib.util.module_from_spec(spec))
+        spec.loader.exec_module(module)
         return module.double
 
     return load
