@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, StepPatch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from myograph import FloatArray
@@ -171,7 +171,8 @@ def _band(axes: Any, findings: Findings, channel: int) -> None:
     parts = np.nan_to_num(ratio(seconds, seconds.sum(axis=1, keepdims=True)))
     for part, top, colour in zip(parts.T, parts.cumsum(axis=1).T, _colours(states.labels), strict=True):
         if part.any():
-            axes.stairs(top, states.edges, baseline=top - part, fill=True, color=colour, linewidth=0)
+            # `stairs` would walk the whole outline in Python, to find its limits.
+            axes.add_artist(StepPatch(top, states.edges, baseline=top - part, color=colour, linewidth=0))
 
 
 def _time_axis(axes: Any, start: float, end: float) -> None:

@@ -48,7 +48,26 @@ def _saving(figure: Figure) -> Iterator[None]:
     with _styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         with matplotlib.rc_context(prepare_text(figure)):
+            vars(figure)["_lettered"] = True
             yield
+
+
+@contextlib.contextmanager
+def _laid_out(figure: Figure, dpi: int) -> Iterator[None]:
+    """While a figure has a layout engine, saving draws it twice."""
+    engine, own_dpi = figure.get_layout_engine(), figure.dpi
+    try:
+        figure.dpi = dpi
+        with contextlib.suppress(ValueError):  # as matplotlib does, where there is no room
+            if engine:
+                engine.execute(figure)
+        with matplotlib.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+            figure.set_layout_engine(None)
+        yield
+    finally:
+        figure.dpi = own_dpi
+        if engine:
+            figure.set_layout_engine(engine)
 
 
 class _Figure(Figure):
@@ -98,6 +117,6 @@ def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
     Control characters become spaces, and letters that the usual font lacks come from any installed one.
     """
     image = io.BytesIO()
-    with _saving(figure):
+    with _saving(figure), _laid_out(figure, 72 if kind in _UNDATED else dpi):
         Figure.savefig(figure, image, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
     return image.getvalue()
