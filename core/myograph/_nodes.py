@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from myograph import _params
 from myograph._context import Context
-from myograph._streams import Events, Signal
+from myograph._streams import Events, FloatArray, Signal
 
 
 @dataclass(frozen=True)
@@ -103,6 +103,10 @@ class Transform(Node):
     tunable: ClassVar[tuple[str, ...]] = ()
     """The parameters that may be changed while the graph runs. See `retune`."""
 
+    compiles: ClassVar[bool] = False
+    """True if ``open`` calls kernels and touches nothing outside the node. On a first run, the command line may then
+    open a twin in another process, to compile side by side."""
+
     delay: float = 0.0
     """How many seconds the output lags behind the input, for a node that looks ahead."""
 
@@ -119,6 +123,16 @@ class Transform(Node):
         Returns a chunk, a list of chunks or of events, an `EventBatch`, a dict of these by port, or None.
         """
         raise NotImplementedError(f"{type(self).__name__} needs a process method")
+
+    def fusable(self) -> Callable[[FloatArray, int], Any] | None:
+        """A function of samples and the first one's index that does all that ``process`` does, on the same state.
+
+        Where nothing else reads between neighbours that have one, the runtime calls these in a row, with no chunks
+        made or checked between. It returns a read-only float64 array in place of the samples; one that ends a row
+        may return what ``process`` would. If it has a method ``then(following)``, that may return one function for
+        both. The runtime asks again after each `reset` and `retune`.
+        """
+        return None
 
     def retune(self) -> None:
         """Called between two chunks, when ``params`` has changed. Redo whatever was derived from it."""

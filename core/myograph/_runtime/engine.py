@@ -16,6 +16,7 @@ from myograph._params import Length
 from myograph._planning.plan import Plan
 from myograph._runtime.actors import Actor, LiveActor, MailActor, ReplayActor, Stop
 from myograph._runtime.feed import Feed
+from myograph._runtime.fusion import fuse
 from myograph._runtime.growth import in_pieces, piece_size
 from myograph._runtime.mailbox import Bell, Mailbox
 from myograph._runtime.node_stage import NodeStage
@@ -157,6 +158,7 @@ class Engine:
                 )
             actor.stages.append(stage)
             self.actors[name] = actor
+        fuse(self.stages.values())
         return replay
 
     @property

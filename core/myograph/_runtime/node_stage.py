@@ -27,11 +27,16 @@ class NodeStage(Stage):
     def __init__(self, planned: Planned, on_failure: OnFailure, starved: Callable[[Stage], None]) -> None:
         super().__init__(planned, on_failure)
         self._starved = starved
-        self._position = Position(planned.seen[planned.lead], self.counts)
-        self._agenda = Agenda(planned, self._position.stream)
-        self._inputs = None if _is_plain(planned) else Inputs(planned, self.counts, self.step, self._stop)
+        self.position = Position(planned.seen[planned.lead], self.counts)
+        self.agenda = Agenda(planned, self.position.stream)
+        self.is_plain = _is_plain(planned)
+        self._inputs = None if self.is_plain else Inputs(planned, self.counts, self.step, self._stop)
         self._emit = emitter(self.outlets, self._promise) if self.outlets else None
-        self._successes = self._flushed = 0
+        self.successes = self._flushed = 0
+        self.shortcut: Callable[[Chunk, int], bool] | None = None
+        """Is offered each chunk and its stop, and returns True if it has done this step and some further ones."""
+        self.on_upset: Callable[[], None] = lambda: None
+        """Is called when the node may be reset, changed or replaced."""
 
     def open(self) -> None:
         super().open()
@@ -52,11 +57,13 @@ class NodeStage(Stage):
         """
         if self.done:
             return None
-        position = self._position
+        position = self.position
         if type(lead) is Chunk:
             stop = lead.index + len(lead.data)
-            if lead.index != position.next or stop > self._agenda.next:
+            if lead.index != position.next or stop > self.agenda.next:
                 return self._interrupt(lead, items)
+            if self.shortcut and self.shortcut(lead, stop):
+                return None
             position.next = stop
         elif lead is None:
             return self._conclude()
@@ -68,20 +75,20 @@ class NodeStage(Stage):
             self.counts.seconds += perf_counter() - started
             if emit:
                 emit(result, lead)
-            self._successes += 1
+            self.successes += 1
         except Exception as error:
-            self._recover(error)
+            self.recover(error)
         return None
 
     def change(self, values: Mapping[str, Any], time: float | None) -> Change:
         """Check a change, and have it made at ``time`` or else at the next sample. Call it between steps."""
         if self.done:
             raise InputError("it has ended")
-        return self._agenda.add(values, time, self._position.next)
+        return self.agenda.add(values, time, self.position.next)
 
     def summary(self) -> NodeSummary:
         if not self._inputs:
-            self.counts.samples_in = self._position.next - self.counts.lost
+            self.counts.samples_in = self.position.next - self.counts.lost
         return super().summary()
 
     def _spread(self, work: Callable[..., Any], items: Any) -> Any:
@@ -93,33 +100,34 @@ class NodeStage(Stage):
     def _promise(self) -> float:
         """The time before which the node will give no more events."""
         delay: float = getattr(self.planned.node, "delay", 0.0)
-        return self._position.time - delay if delay < math.inf else -math.inf
+        return self.position.time - delay if delay < math.inf else -math.inf
 
     def _interrupt(self, lead: Chunk, items: list[Item] | None) -> None:
         """A gap lies before the chunk, or a change of parameters falls within it."""
+        self.on_upset()
         self._retune()
-        if lead.index != self._position.next:
+        if lead.index != self.position.next:
             self._flush(then="reset")
-            self._position.skip_to(lead.index)
+            self.position.skip_to(lead.index)
             self._retune()
         at = items.index(lead) if items else 0
-        for part in split(items or [lead], lead, self._agenda.next):
+        for part in split(items or [lead], lead, self.agenda.next):
             self.step(part[at], items and part)
 
     def _retune(self) -> None:
         try:
             if not self.done:
-                self._agenda.apply(self._position.next)
+                self.agenda.apply(self.position.next)
         except Exception as error:
             self._stop(error)
 
     def _flush(self, then: str) -> None:
         """Have a transform give what it holds back, and then reset or conclude."""
-        held = self._successes > self._flushed
+        held = self.successes > self._flushed
         for method in ["flush", then] if held else [then] * (then != "reset"):
             if isinstance(self.planned.node, Transform):
                 self.step(TIMELESS, self.planned.node, methodcaller(method))
-        self._flushed = self._successes
+        self._flushed = self.successes
 
     def _conclude(self) -> None:
         self._flush(then="conclude")
@@ -132,13 +140,14 @@ class NodeStage(Stage):
             self._starved(self)
         self.finish()
 
-    def _recover(self, error: Exception) -> None:
+    def recover(self, error: Exception) -> None:
         """What the node was given is lost, so the nodes behind it see a gap."""
-        verdict = self._policy.verdict(error, self._successes)
+        self.on_upset()
+        verdict = self._policy.verdict(error, self.successes)
         if verdict == "stop":
             return self._stop(error)
         self.counts.errors += 1
-        self._flushed = self._successes
+        self._flushed = self.successes
         try:
             if verdict == "restart":
                 self._restart()

@@ -55,6 +55,7 @@ class Onsets(myograph.Transform):
         longest: Length = Length("5min")
         """A longer activation is reported in open pieces of this length."""
 
+    compiles = True
     examples = [
         {},
         {"method": "sd", "k": 0.5, "baseline": [0, 0.2], "min_duration": "10ms", "min_gap": "5ms"},

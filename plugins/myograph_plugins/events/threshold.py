@@ -67,6 +67,7 @@ class Threshold(myograph.Transform):
         """The labels of the events, for turning on and for turning off."""
 
     tunable = ("upper", "lower")
+    compiles = True
     examples = [
         {"upper": 2, "lower": -1},
         {"upper": 0.5, "lower": 0, "duration": "2ms", "labels": ["up", "down"]},

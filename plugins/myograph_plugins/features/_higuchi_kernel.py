@@ -26,41 +26,6 @@ def _aligned(size: int) -> FloatArray:
 
 
 @kernel
-def _add_distances(
-    x: FloatArray, start: int, stop: int, lag: int, place: int, lanes: FloatArray, sums: FloatArray, base: int
-) -> None:
-    """Add the distances from ``x[start:stop]`` to the ``lag`` sums from ``base`` on, in turn from ``place``."""
-    width = lag
-    while width < _LANES:
-        width *= 2
-    for j in range(width):
-        lanes[j] = 0.0
-    # Unsigned positions spare the test for negative indices, which would rule out vector instructions.
-    n, k = np.uint64(width), np.uint64(lag)
-    while start + 4 * width <= stop:
-        a = np.uint64(start)
-        for j in range(n):
-            p = a + j
-            q, r, s = p + n, p + n + n, p + n + n + n
-            first = abs(x[p + k] - x[p]) + abs(x[q + k] - x[q])
-            lanes[j] += first + (abs(x[r + k] - x[r]) + abs(x[s + k] - x[s]))
-        start += 4 * width
-    while start < stop:
-        a = np.uint64(start)
-        for j in range(np.uint64(min(width, stop - start))):
-            lanes[j] += abs(x[a + k + j] - x[a + j])
-        start += width
-    while width > lag:
-        width //= 2
-        half = np.uint64(width)
-        for j in range(half):
-            lanes[j] += lanes[half + j]
-    for j in range(lag):
-        sums[np.uint64(base + place)] += lanes[j]
-        place = place + 1 if place + 1 < lag else 0
-
-
-@kernel
 def _add_stretch(
     x: FloatArray,
     begin: int,
@@ -72,20 +37,45 @@ def _add_stretch(
     sums: FloatArray,
 ) -> None:
     """Add the distances that start at samples ``begin`` to ``end``, by k, ``(origin + i) % k`` and channel."""
-    start, stop, base = begin * channels, end * channels, 0
+    stop, base = end * channels, 0
     for k in range(1, kmax + 1):
-        lag, place = k * channels, (origin + begin) % k * channels
-        if stop - start >= _FEW:
-            _add_distances(x, start, stop, lag, place, lanes, sums, base)
-        else:
-            step = np.uint64(lag)
-            for first in range(start, min(stop, start + lag)):
-                total, i = 0.0, np.uint64(first)
+        start, lag, place = begin * channels, k * channels, (origin + begin) % k * channels
+        # Unsigned positions spare the test for negative indices, which would rule out vector instructions.
+        step, width = np.uint64(lag), lag
+        if stop - start < _FEW:
+            for j in range(lag):
+                total, i = 0.0, np.uint64(start + j)
                 while i < np.uint64(stop):
                     total += abs(x[i + step] - x[i])
                     i += step
-                sums[np.uint64(base + place)] += total
-                place = place + 1 if place + 1 < lag else 0
+                lanes[j] = total
+        else:
+            while width < _LANES:
+                width *= 2
+            for j in range(width):
+                lanes[j] = 0.0
+            n = np.uint64(width)
+            while start + 4 * width <= stop:
+                a = np.uint64(start)
+                for j in range(n):
+                    p = a + j
+                    q, r, s = p + n, p + n + n, p + n + n + n
+                    first = abs(x[p + step] - x[p]) + abs(x[q + step] - x[q])
+                    lanes[j] += first + (abs(x[r + step] - x[r]) + abs(x[s + step] - x[s]))
+                start += 4 * width
+            while start < stop:
+                a = np.uint64(start)
+                for j in range(np.uint64(min(width, stop - start))):
+                    lanes[j] += abs(x[a + step + j] - x[a + j])
+                start += width
+            while width > lag:
+                width //= 2
+                half = np.uint64(width)
+                for j in range(half):
+                    lanes[j] += lanes[half + j]
+        for j in range(lag):
+            sums[np.uint64(base + place)] += lanes[j]
+            place = place + 1 if place + 1 < lag else 0
         base += lag
 
 
@@ -117,39 +107,26 @@ def _fit(x: FloatArray, first: int, sums: FloatArray, weights: FloatArray, out: 
 
 
 @kernel
-def _slope_weights(kmax: int) -> FloatArray:
-    """What to weigh each ln L(k) by, for their sum to be the least-squares slope against ln(1/k)."""
-    weights, mean, spread = np.empty(kmax), 0.0, 0.0
-    for k in range(kmax):
-        weights[k] = -math.log(k + 1)
-        mean += weights[k] / kmax
-    for k in range(kmax):
-        spread += (weights[k] - mean) ** 2
-    for k in range(kmax):
-        weights[k] = (weights[k] - mean) / spread
-    return weights
-
-
-@kernel
 def slide(
     samples: FloatArray,
     size: int,
     hop: int,
-    kmax: int,
+    weights: FloatArray,
     number: int,
     kept: FloatArray,
     tags: NDArray[np.int64],
 ) -> FloatArray:
     """The dimension of each window, of which the first is window ``number`` of its signal.
 
-    ``kept`` is empty, or has a row of sums for each hop that a window reaches into. The last of those hops is
-    covered in part, and the next window completes it. A row's tag is twice its hop's number, plus 1 once complete.
+    ``weights`` make the sum of each k's ln L(k) the slope. ``kept`` is empty, or has a row of sums for each hop
+    that a window reaches into. The last of those hops is covered in part, and the next window completes it. A row's
+    tag is twice its hop's number, plus 1 once complete.
     """
-    channels, x = samples.shape[1], samples.reshape(-1)
+    channels, x, kmax = samples.shape[1], samples.reshape(-1), len(weights)
     out = np.empty((max(0, (len(samples) - size) // hop + 1), channels))
     sums, lanes = np.empty(kmax * (kmax + 1) // 2 * channels), _aligned(max(2 * _LANES, kmax * channels))
     copy = _aligned(0 if len(kept) else size * channels)
-    weights, origin, part = _slope_weights(kmax), number * hop, (size - kmax) % hop
+    origin, part = number * hop, (size - kmax) % hop
     for window in range(len(out)):
         begin = window * hop
         for j in range(len(sums)):
@@ -158,7 +135,10 @@ def slide(
             given = x[begin * channels :]
             for j in range(len(copy)):
                 copy[j] = given[j]
-            _add_stretch(copy, 0, size - kmax, origin + begin, channels, kmax, lanes, sums)
+            # With one kind of array and no constant, `_add_stretch` is compiled only once.
+            _add_stretch(
+                copy if size else x, begin - begin, size - kmax, origin + begin, channels, kmax, lanes, sums
+            )
         row = (number + window) % max(1, len(kept))
         for block in range(window, window + len(kept)):
             begun, at = 2 * (number + block), block * hop

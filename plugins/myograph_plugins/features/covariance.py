@@ -91,6 +91,7 @@ class Covariance(myograph.Windowed):
         neighbours: int | None = Field(None, ge=0, le=_MAX_CHANNELS)
         """Keep only each channel's entries with itself and this many next ones round a ring, as `pair0`, `pair1`..."""
 
+    compiles = True
     examples = [
         {"window": "260ms", "hop": "25ms", "log": True, "neighbours": 4},
         {"window": "500ms", "correlation": True},
@@ -107,7 +108,8 @@ class Covariance(myograph.Windowed):
         self._channels = count
         if self.params.neighbours is not None:
             steps = np.arange(min(self.params.neighbours, count // 2) + 1)  # further ones would repeat pairs
-            self._kept = np.arange(count)[:, None], (np.arange(count)[:, None] + steps) % count
+            own = np.arange(count)[:, None]
+            self._kept = own * count + (own + steps) % count
             labels = tuple(f"pair{step}" for step in steps)
         return {"axes": [myograph.Axis("feature", labels)], "units": ""}
 
@@ -117,16 +119,19 @@ class Covariance(myograph.Windowed):
         resolved = self._shrinkage >= 1e-6 or not params.log
         # For one small matrix at a time, calling NumPy and LAPACK costs ten times the arithmetic.
         if params.log != params.correlation and resolved and self._channels <= _COMPILED_CHANNELS:
-            from myograph_plugins.features._covariance_kernel import slide
+            from myograph_plugins.features._covariance_kernel import slide, take_logarithms
 
-            self._kernel = slide
+            self._kernel, self._take_logarithms = slide, take_logarithms
+            self._room = np.empty((2 * self._channels, self._channels))
             self.compute_all(myograph.Chunk(np.zeros((self.windower.size, self._channels)), 0).data)
 
     def compute_all(self, samples: FloatArray) -> FloatArray:
         size, hop = self.windower.size, self.windower.hop
         if self._kernel:
             whole = np.zeros(((len(samples) - size) // hop + 1, self._channels, self._channels))
-            if self._kernel(samples, size, hop, self._shrinkage, LOG_FLOOR, self.params.log, whole):
+            if self._kernel(samples, size, hop, self._shrinkage, self.params.correlation, self._room, whole):
+                if self.params.log:
+                    self._take_logarithms(LOG_FLOOR, self._room, whole)
                 return self._chosen(whole)
         return super().compute_all(samples)
 
@@ -137,4 +142,4 @@ class Covariance(myograph.Windowed):
         )
 
     def _chosen(self, whole: FloatArray) -> FloatArray:
-        return whole if self.params.neighbours is None else whole[:, *self._kept]
+        return whole if self.params.neighbours is None else whole.reshape(len(whole), -1).take(self._kept, 1)

@@ -26,6 +26,13 @@ def _kernel() -> Callable[..., FloatArray]:
     return slide
 
 
+@cache
+def _slope_weights(kmax: int) -> FloatArray:
+    """What to weigh each ln L(k) by, for their sum to be the least-squares slope against ln(1/k)."""
+    logs = -np.log(np.arange(1.0, kmax + 1))
+    return np.asarray((logs - logs.mean()) / (kmax * logs.var()))
+
+
 def _store(hops: int, values: int) -> tuple[FloatArray, NDArray[np.int64]]:
     return np.empty((hops, values)), np.full(hops, -1, np.int64)
 
@@ -43,7 +50,7 @@ def higuchi_dimension(windows: ArrayLike, kmax: int = 10) -> FloatArray:
     data = as_windows(windows)
     _, size, channels = data.shape
     require_size(size, 2 * kmax, f"kmax {kmax}")
-    values = _kernel()(data.reshape(-1, channels), size, size, int(kmax), 0, *_NO_STORE)
+    values = _kernel()(data.reshape(-1, channels), size, size, _slope_weights(int(kmax)), 0, *_NO_STORE)
     return values[0, 0] if np.ndim(windows) == 1 else values
 
 
@@ -66,6 +73,7 @@ class Higuchi(myograph.Windowed):
         kmax: int = Field(10, ge=2, le=_MAX_KMAX)
         """The longest interval, in samples. A window must be at least twice as long."""
 
+    compiles = True
     examples = [{"window": "500ms", "hop": "50ms", "kmax": 10}]
 
     def describe(self, signal: myograph.Signal) -> dict[str, Any]:
@@ -80,7 +88,7 @@ class Higuchi(myograph.Windowed):
         # Adding up the sums of very short hops takes longer than measuring the window afresh.
         worthwhile = hops > 1 and hop >= kmax and hops * values <= _MAX_KEPT_VALUES
         self._store = _store(hops if worthwhile else 0, values)
-        self._slide, self._settings = _kernel(), (size, hop, kmax)
+        self._slide, self._settings = _kernel(), (size, hop, _slope_weights(kmax))
         self._slide(Chunk(np.empty((0, 1)), 0).data, *self._settings, 0, *self._store)
 
     def process(self, chunk: Chunk) -> Chunk | None:

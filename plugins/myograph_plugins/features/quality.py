@@ -32,15 +32,16 @@ def hum_share(
 
     Time is the last axis. Of several ``mains``, the largest share counts. It is 0 without power, and with NaN.
     """
-    from scipy.fft import rfft
-
     size = samples.shape[-1]
     frequency = np.fft.rfftfreq(size, 1 / rate)
     band = slice(*np.searchsorted(frequency, _BAND))
     frequency = frequency[band]
     with np.errstate(invalid="ignore", over="ignore"):
         power = (
-            np.abs(rfft((samples - samples.mean(axis=-1, keepdims=True)) * np.hanning(size))[..., band]) ** 2
+            np.abs(
+                np.fft.rfft((samples - samples.mean(axis=-1, keepdims=True)) * np.hanning(size))[..., band]
+            )
+            ** 2
         )
         hum = np.zeros(samples.shape[:-1])
         for fundamental in mains:
@@ -79,6 +80,7 @@ class Quality(myograph.Windowed):
         hum_share: float = Field(0.999, gt=0, le=1)
         """The share of power from which hum swamps a window."""
 
+    compiles = True
     inputs = {"signal": myograph.Port(), "pulses": myograph.Port(myograph.Events, optional=True)}
     examples = [{}, {"window": "500ms", "hop": "250ms", "mains": 60, "rails": [-2.5, 2.5]}]
 

@@ -23,6 +23,7 @@ _FEATURES = {
 }  # fmt: skip
 _AMPLITUDES = {"mav", "rms", "wl", "iemg", "damv", "peak", "var", "sd", "activity"}
 _IN_SIGNAL_UNIT = {"mav", "rms", "wl", "iemg", "mean", "damv", "peak", "sd"}
+_SHARED = {"mav", "rms", "iemg"}
 _HUDGINS = ("mav", "wl", "zc", "ssc")
 _MAX_AR_ORDER = 64
 
@@ -41,7 +42,7 @@ class _Selection:
         definitions: str,
         settings: Mapping[str, float],
     ) -> None:
-        self._size, self._threshold, libemg = shape[0], threshold, definitions == "libemg"
+        self._shape, self._threshold, libemg = shape, threshold, definitions == "libemg"
         if libemg and threshold:
             raise myograph.ParamError(
                 "threshold",
@@ -66,32 +67,32 @@ class _Selection:
             raise myograph.ParamError("features", "features is empty; name at least one, as in [rms]")
         least = _FEATURES | ar
         for name in self.compiled:
-            require_size(self._size, least[name], f"'{name}'")
-        self.codes = np.array([list(least).index(name) for name in self.compiled], np.int64)
-        self.floors = np.array([LOG_FLOOR if log and name in _AMPLITUDES else 0.0 for name in self.compiled])
+            require_size(shape[0], least[name], f"'{name}'")
+        self.codes = [list(least).index(name) for name in self.compiled]
+        self.floors = [LOG_FLOOR if log and name in _AMPLITUDES else 0.0 for name in self.compiled]
 
     def units(self, signal: myograph.Signal) -> Sequence[str] | str:
         """The unit that all the features share, if there is one."""
         if self._columns and not self._columns.in_signal_unit:
             return "Hz" if self._columns.in_hertz else ""
-        return signal.units if _IN_SIGNAL_UNIT.issuperset(self.compiled) and not self.floors.any() else ""
+        return signal.units if _IN_SIGNAL_UNIT.issuperset(self.compiled) and not any(self.floors) else ""
 
     def slider(self, hop: int) -> Callable[[FloatArray], FloatArray]:
         """A function from ``(time, channel)`` samples to the features of all their windows."""
         if self._columns and not self.compiled:
             return self._columns.slider(hop, None)
-        from myograph_plugins.features._time_kernel import VAR, slide, slide_centred
+        from myograph_plugins.features._time_slider import slider
 
-        size, threshold, codes, floors = self._size, self._threshold, self.codes, self.floors
-        centred = bool(codes.max() >= VAR)
-
-        def compute(samples: FloatArray) -> FloatArray:
-            values = slide(samples, size, hop, codes, floors, threshold)
-            if centred:
-                slide_centred(samples, size, hop, codes, floors, values)
-            return values
-
+        compute = slider(self.codes, self.floors, self._shape, hop, self._threshold)
         return self._columns.slider(hop, compute) if self._columns else compute
+
+    def tally(self, hop: int) -> Callable[[FloatArray, int], myograph.Chunk | None] | None:
+        """A function for a stream, if each feature is a plain sum that overlapping windows can share."""
+        if self._columns or not _SHARED.issuperset(self.compiled):
+            return None
+        from myograph_plugins.features._time_slider import Tally
+
+        return Tally(self.codes, self.floors, self._shape, hop)
 
 
 def time_features(
@@ -181,6 +182,7 @@ class TimeFeatures(myograph.Windowed):
         settings: dict[str, float] = {}
         """Numbers for single features, by the keys of LibEMG's feature_dic, as in {SAMPEN_tolerance: 0.2}."""
 
+    compiles = True
     examples = [
         {"features": ["rms"], "window": "200ms", "hop": "50ms"},
         {
@@ -206,8 +208,18 @@ class TimeFeatures(myograph.Windowed):
         return {"axes": [myograph.Axis("feature", self._chosen.names)], "units": self._chosen.units(signal)}
 
     def open(self) -> None:
-        self._slide = self._chosen.slider(self.windower.hop)
-        self._slide(myograph.Chunk(np.empty((0, self._channels)), 0).data)
+        self._slide, self._tally = (
+            self._chosen.slider(self.windower.hop),
+            self._chosen.tally(self.windower.hop),
+        )
+        if not self._tally:
+            self._slide(myograph.Chunk(np.empty((0, self._channels)), 0).data)
+
+    def process(self, chunk: myograph.Chunk) -> myograph.Chunk | None:
+        return self._tally(chunk.data, chunk.index) if self._tally else super().process(chunk)
+
+    def fusable(self) -> Callable[[FloatArray, int], myograph.Chunk | None] | None:
+        return self._tally
 
     def compute_all(self, samples: FloatArray) -> FloatArray:
         return self._slide(samples)

@@ -14,40 +14,45 @@ _SWEEP_EVERY = 64  # samples, counted from the start so that chunking cannot cha
 
 @kernel
 def run_sections(
-    table: FloatArray, state: FloatArray, seen: int, backward: bool, data: FloatArray, out: FloatArray
+    table: FloatArray,
+    state: FloatArray,
+    first: int,
+    seen: int,
+    backward: bool,
+    data: FloatArray,
+    out: FloatArray,
 ) -> None:
     """Filter in transposed direct form II, as `scipy.signal.sosfilt` does.
 
     A row of ``table`` is ``b0 b1 b2 a1 a2`` and the section's two steady states for an input of 1. ``state``
-    is ``(2, section, channel)``. NaN there marks a channel that starts afresh, so a NaN sample sets that mark
-    merely by passing through.
+    is ``(2, section, channel)``, with these sections from ``first`` on. NaN there marks a channel that starts afresh,
+    so a NaN sample sets that mark merely by passing through. Each section starts from its own input, so two tables
+    in a row give the very same as one after the other.
 
     With the two states of a section side by side, the compiler's run-time overlap check fails and the scalar
     loop runs instead, at half the speed on 64 channels.
     """
     sections, channels = len(table), data.shape[1]
-    last = sections - 1
+    if channels != state.shape[2]:
+        raise ValueError("the filter was made for another number of channels")
     for step in range(len(data)):
         t = len(data) - 1 - step if backward else step
         irregular = False
         for c in range(channels):
             out[t, c] = data[t, c]
-            irregular |= not abs(data[t, c] + state[0, last, c]) < math.inf
-        if irregular:
-            for c in range(channels):
-                if not math.isfinite(data[t, c]):
-                    out[t, c] = math.nan
-                elif not math.isfinite(state[0, last, c]):
-                    for s in range(sections):
-                        state[0, s, c] = table[s, 5] * data[t, c]
-                        state[1, s, c] = table[s, 6] * data[t, c]
-        if channels < _VECTOR_FROM:
+            irregular |= not abs(data[t, c] + state[0, first + sections - 1, c]) < math.inf
+        if irregular or channels < _VECTOR_FROM:
             for c in range(channels):
                 x = out[t, c]
                 for s in range(sections):
-                    y = table[s, 0] * x + state[0, s, c]
-                    state[0, s, c] = table[s, 1] * x + state[1, s, c] - table[s, 3] * y
-                    state[1, s, c] = table[s, 2] * x - table[s, 4] * y
+                    one, two = state[0, first + s, c], state[1, first + s, c]
+                    if irregular and not math.isfinite(x):
+                        x = math.nan
+                    elif irregular and not math.isfinite(one):
+                        one, two = table[s, 5] * x, table[s, 6] * x
+                    y = table[s, 0] * x + one
+                    state[0, first + s, c] = table[s, 1] * x + two - table[s, 3] * y
+                    state[1, first + s, c] = table[s, 2] * x - table[s, 4] * y
                     x = y
                 out[t, c] = x
         else:
@@ -55,12 +60,12 @@ def run_sections(
                 b0, b1, b2, a1, a2 = table[s, 0], table[s, 1], table[s, 2], table[s, 3], table[s, 4]
                 for c in range(channels):
                     x = out[t, c]
-                    y = b0 * x + state[0, s, c]
-                    state[0, s, c] = b1 * x + state[1, s, c] - a1 * y
-                    state[1, s, c] = b2 * x - a2 * y
+                    y = b0 * x + state[0, first + s, c]
+                    state[0, first + s, c] = b1 * x + state[1, first + s, c] - a1 * y
+                    state[1, first + s, c] = b2 * x - a2 * y
                     out[t, c] = y
         if (seen + step) % _SWEEP_EVERY == 0:
-            for s in range(sections):
+            for s in range(first, first + sections):
                 for c in range(channels):
                     if abs(state[0, s, c]) + abs(state[1, s, c]) < _NEGLIGIBLE:
                         state[0, s, c] = state[1, s, c] = 0.0

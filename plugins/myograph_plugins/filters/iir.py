@@ -1,5 +1,6 @@
 """The IIR filter nodes."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import numpy as np
@@ -50,7 +51,7 @@ def _kind(params: Any, name: str) -> str:
 
 
 class _Iir(myograph.Transform):
-    keeps_timing = True
+    keeps_timing = compiles = True
 
     def _design(self, rate: float) -> FloatArray:
         raise NotImplementedError
@@ -66,6 +67,7 @@ class _Iir(myograph.Transform):
         sections, shape = self._design(self._signal.rate), self._signal.shape
         self._both_ways = ZeroPhase(sections, shape) if self.delay else None
         self._filter = SectionFilter(sections, shape) if len(sections) and not self.delay else None
+        self._function = self._filter.fusable() if self._filter else None
 
     def retune(self) -> None:
         self.open()  # the old state means nothing to other sections; settling anew gives no step
@@ -75,9 +77,12 @@ class _Iir(myograph.Transform):
             state.reset()
 
     def process(self, chunk: Chunk) -> Chunk | list[Chunk]:
-        if self._filter:
-            return Chunk(self._filter._on_chunk_data(chunk.data), chunk.index, chunk.signal)
+        if self._function:
+            return Chunk(self._function(chunk.data, chunk.index), chunk.index, chunk.signal)
         return self._both_ways.push(chunk) if self._both_ways else chunk
+
+    def fusable(self) -> Callable[[FloatArray, int], FloatArray] | None:
+        return self._function
 
     def flush(self) -> list[Chunk]:
         return self._both_ways.flush() if self._both_ways else []

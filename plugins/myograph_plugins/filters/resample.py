@@ -31,6 +31,7 @@ class Resample(myograph.Transform):
         to: myograph.Rate
         """The new rate, in Hz."""
 
+    compiles = True
     examples = [{"to": 640}, {"to": 1259.259}]
 
     def setup(self, signal: Signal) -> Signal:

@@ -113,6 +113,7 @@ class RemoveStimulation(myograph.Transform):
         enabled: bool = True
         """If false, pass the signal on at once and untouched, warn of pulses, and give them on the port left."""
 
+    compiles = True
     inputs = {"signal": Port(Signal), "pulses": Port(Events, optional=True)}
     examples = [{}, {"enabled": False}]
     keeps_timing = True

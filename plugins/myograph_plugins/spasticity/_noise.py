@@ -131,6 +131,7 @@ class AgainstNoise(myograph.Transform):
         calibration: myograph.InputPath | None = None
         """A raw recording of rest or shorted inputs, for the noise level. It is filtered like the signal."""
 
+    compiles = True
     inputs = {"signal": Port(Signal), "raw": Port(Signal, optional=True)}
 
     def _accept(self, signal: Signal, raw: Signal | None) -> None:

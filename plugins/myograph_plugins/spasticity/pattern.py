@@ -99,6 +99,7 @@ class BurstPattern(myograph.Windowed):
         window: Length = Length("2s")
         """How much signal each pattern sums up; at least 0.5 s."""
 
+    compiles = True
     examples = [{"window": "1s", "hop": "250ms"}]
 
     def describe(self, signal: Signal) -> dict[str, Any]:

@@ -91,6 +91,7 @@ class AdaptiveMean(myograph.Transform):
         start: float | None = None
         """The estimate before the first sample. By default that sample itself, so an offset gives no step."""
 
+    compiles = True
     examples = [{"c": "100ms"}, {"c": 0.01, "start": 0}]
     keeps_timing = True
     _estimator = _Mean

@@ -73,6 +73,8 @@ _Pairs: TypeAlias = Annotated[
 
 
 class _Paired(myograph.Transform):
+    compiles = True
+
     def _describe(self, signal: Signal, taper: str, damped: bool) -> Signal:
         pairs = [find_all(signal, "pairs", pair, once=False) for pair in self.params.pairs]
         names = [f"{signal.channels[x]}-{signal.channels[y]}" for x, y in pairs]

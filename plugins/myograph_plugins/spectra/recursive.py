@@ -49,6 +49,7 @@ class RecursiveSpectrum(myograph.Transform):
     class Params(TaperedLags):
         pass
 
+    compiles = True
     examples = [{"depth": 64, "c": "1s", "hop": "100ms"}, {"depth": 32, "c": 0.0078125, "taper": "none"}]
 
     def setup(self, signal: Signal) -> Signal:

@@ -48,6 +48,7 @@ class WaveletIntensity(myograph.Transform):
         hop: Length | None = None
         """Keep one sample in each such stretch; by default all. Past 5 ms, the fastest changes are missed."""
 
+    compiles = True
     examples = [{}, {"hop": "5ms", "scale": 0.2, "count": 8}]
 
     def setup(self, signal: Signal) -> Signal:
