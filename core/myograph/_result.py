@@ -246,5 +246,7 @@ def gather(stream: Stream, items: Sequence[Item], summary: Summary) -> Result:
         return Result(stream, events=events, summary=summary)
     chunks = [chunk for chunk in items if isinstance(chunk, Chunk)]
     data = np.concatenate([np.empty((0, *stream.shape)), *(chunk.data for chunk in chunks)])
+    if chunks and chunks[-1].stop - chunks[0].index == len(data):  # there is no gap
+        return Result(stream, data, np.arange(chunks[0].index, chunks[-1].stop), summary=summary)
     index = np.concatenate([np.empty(0, np.int64), *(np.arange(c.index, c.stop) for c in chunks)])
     return Result(stream, data, index, summary=summary)

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, TextIO, cast
 
@@ -51,12 +52,38 @@ def read_lines(file: TextIO, size: int, path: Path, line: int) -> str:
     except UnicodeError as error:
         raise myograph.InputError(f"{path}: not {file.encoding} text; set another encoding") from error
     if len(text) - text.rfind("\n", 0, -1) - 1 > MAX_LINE:
-        line += text.count("\n", 0, -1)
-        raise myograph.InputError(
-            f"{path}:{line}: the line is longer than the limit of {MAX_LINE:,} characters; "
-            "put each sample or entry on a line of its own"
-        )
+        raise _too_long(path, line + text.count("\n", 0, -1))
     return text
+
+
+def blocks_of(file: TextIO, size: int, path: Path, skip: int) -> Iterator[tuple[str, int, int]]:
+    """Whole lines after the first ``skip``, from ``size`` bytes at a time, each block with the number of its first
+    line and its count of line ends. ``file`` is newly opened; its own ``read`` would take twice as long.
+    """
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(file.encoding)("replace"), True)
+    line, rest, ended = 1, "", False
+    while not ended:
+        ended = not (
+            given := file.buffer.read(min(size, MAX_LINE))
+        )  # so no line that is too long fits inside
+        text = decoder.decode(given, ended)
+        if len(rest) + (text.find("\n") + 1 or len(text)) > MAX_LINE:
+            raise _too_long(path, line)
+        cut = len(text) if ended else text.rfind("\n") + 1
+        text, rest = (rest + text[:cut], text[cut:]) if cut or ended else ("", rest + text)
+        if line <= skip:
+            *skipped, text = text.split("\n", skip + 1 - line)
+            line += len(skipped)
+        if text and line > skip:
+            yield text.lstrip("\ufeff"), line, (count := count_lines(text))
+            line += count
+
+
+def _too_long(path: Path, line: int) -> myograph.InputError:
+    return myograph.InputError(
+        f"{path}:{line}: the line is longer than the limit of {MAX_LINE:,} characters; "
+        "put each sample or entry on a line of its own"
+    )
 
 
 def is_text(head: bytes) -> bool:

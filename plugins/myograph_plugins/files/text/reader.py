@@ -13,7 +13,7 @@ from myograph_plugins.files.text.columns import any_rises, assign_columns
 from myograph_plugins.files.text.doubts import Doubts
 from myograph_plugins.files.text.follower import Follower
 from myograph_plugins.files.text.layout import Layout, find_layout
-from myograph_plugins.files.text.lines import MAX_LINE, count_lines, is_number, is_text, open_text, read_lines
+from myograph_plugins.files.text.lines import blocks_of, is_number, is_text, open_text, read_lines
 from myograph_plugins.files.text.resampling import Resampler
 from myograph_plugins.files.text.rows import RowParser, is_title, note_of, sample_lines
 from myograph_plugins.files.text.titles import titled_length
@@ -21,8 +21,7 @@ from myograph_plugins.files.text.titles import titled_length
 _HEAD = 1 << 18
 _HEAD_ROWS = 4000
 _FEW_ROWS = 100
-_BLOCK = MAX_LINE
-"""No longer, so that a line past the limit cannot lie unseen inside a block."""
+_BLOCK = 1_000_000
 
 _MOST_UPSAMPLING = 100
 _MANY_TITLES = 10
@@ -119,15 +118,9 @@ class TextReader(Reader):
                 "it may have been cut"
             )
 
-    def _sample_blocks(self) -> Iterator[tuple[str, int]]:
-        """The lines of samples, in blocks, each with the number of its first line."""
-        line = self._layout.skip + 1
+    def _sample_blocks(self) -> Iterator[tuple[str, int, int]]:
         with self._open() as file:
-            for _ in range(self._layout.skip):
-                file.readline()
-            while text := read_lines(file, _BLOCK, self.path, line):
-                yield text.lstrip("\ufeff"), line
-                line += count_lines(text)
+            yield from blocks_of(file, _BLOCK, self.path, self._layout.skip)
 
     def _open(self) -> TextIO:
         return open_text(self.path, self.encoding)

@@ -17,6 +17,7 @@ from myograph_plugins.files.text.columns import Columns
 from myograph_plugins.files.text.layout import Layout
 from myograph_plugins.files.text.lines import (
     BLANKS,
+    count_lines,
     is_comment,
     is_grouped,
     is_number,
@@ -102,10 +103,10 @@ class RowParser:
             rows = self._compiled(text) if self._large or _SCANNER in sys.modules else self._with_numpy(text)
         return rows or self._by_cell(text, line)
 
-    def parse_all(self, blocks: Iterator[tuple[str, int]]) -> Iterator[tuple[str, int, Rows]]:
-        """`parse` each text with its first line's number. A large file is scanned a few blocks ahead, in threads."""
+    def parse_all(self, blocks: Iterator[tuple[str, int, int]]) -> Iterator[tuple[str, int, Rows]]:
+        """`parse` what `blocks_of` gives. A large file is scanned a few blocks ahead, in threads."""
         if not self._large or self._stamped is not None:
-            yield from ((text, line, self.parse(text, line)) for text, line in blocks)
+            yield from ((text, line, self.parse(text, line)) for text, line, _ in blocks)
             return
         ahead: deque[tuple[str, int, Future[Rows | None]]] = deque()
 
@@ -117,13 +118,13 @@ class RowParser:
         with ThreadPoolExecutor(_THREADS, "myograph text") as threads:
             while True:
                 try:
-                    text, line = next(blocks)
+                    text, line, ends = next(blocks)
                 except StopIteration:
                     break
                 except myograph.InputError as error:  # the blocks before it are sound, and come first
                     fault = error
                     break
-                ahead.append((text, line, threads.submit(self._compiled, text)))
+                ahead.append((text, line, threads.submit(self._compiled, text, ends)))
                 if len(ahead) > _THREADS:
                     yield oldest()
             while ahead:
@@ -131,7 +132,7 @@ class RowParser:
         if fault:
             raise fault
 
-    def _compiled(self, text: str) -> Rows | None:
+    def _compiled(self, text: str, line_ends: int | None = None) -> Rows | None:
         from myograph_plugins.files.text import scanner
 
         separator, decimal = self._layout.separator, self._layout.decimal
@@ -144,7 +145,7 @@ class RowParser:
         encoded = (text + "\n".ljust(1 + scanner.PADDING)).encode()
         codes = np.frombuffer(encoded, np.uint8)
         # The scanner checks no bounds. A row takes a line, and a byte for each cell; the last may be unfinished.
-        most = min(int(np.count_nonzero(codes == ord("\n"))), len(codes) // self._width + 1)
+        most = min((count_lines(text) if line_ends is None else line_ends) + 1, len(codes) // self._width + 1)
         table = np.empty((most, len(self._numeric)))
         asides = np.empty((table.size + most, 4), np.int64)
         count, noted = scanner.scan(codes, ord(separator), ord(decimal), roles, table, asides)
