@@ -99,6 +99,7 @@ class Join(myograph.Transform):
         if self._stacks:
             orders = self._orders
             parts = [c.data[:, orders[node]] if node in orders else c.data for node, c in chunks.items()]
-            return Chunk(join_features(parts), first.index)
+            parts = [part if part.ndim == 3 else part.reshape(*part.shape[:2], -1) for part in parts]
+            return Chunk(np.concatenate(parts, axis=2), first.index)
         parts = [chunk.data.reshape(len(first), -1, *self._axes) for chunk in chunks.values()]
         return Chunk(np.concatenate(parts, axis=1), first.index)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 from unicodedata import normalize
 
@@ -17,6 +17,7 @@ from myograph_plugins.learning.decisions import MISFIT, Vote, choices, decide, n
 from myograph_plugins.learning.drift import Drift
 from myograph_plugins.learning.finding import fitting_model, models_for
 from myograph_plugins.learning.layout import Layout, layout_of
+from myograph_plugins.learning.model import Model
 from myograph_plugins.learning.steering import Effort, Steadied, Steady, rest_label
 from myograph_plugins.learning.summary import SIMULATED_NOTE
 
@@ -111,7 +112,7 @@ class Examining(myograph.Transform):
     ) -> tuple[myograph.FloatArray, NDArray[np.object_] | None, NDArray[np.uint8] | None]:
         """The inputs, the fault in each, and its context as `decide` takes it."""
         faults = name_faults(ports["quality"], self.params.per_channel) if "quality" in ports else None
-        if (misfits := self._drift.misfits(chunk.time)) is not None:
+        if (misfits := self._drift.misfits(chunk)) is not None:
             others = np.array("", object) if faults is None else faults
             faults = np.where(misfits.repeat(self._per_window), MISFIT, others)
         inputs = (ports["others"][self._other] if self._other else chunk).data.reshape(-1, *self._shape)
@@ -215,7 +216,7 @@ class Classify(Examining):
 
     def open(self) -> None:
         if self._model:
-            self._model.warm_up()
+            self._answer = self._model.for_live_use()
 
     def reset(self) -> None:
         self._votes = [Vote(self.params.vote) for _ in self._channels]
@@ -228,16 +229,11 @@ class Classify(Examining):
         if not len(chunk):
             return None
         if self._order is not None:
-            inputs = inputs.reshape(len(inputs), -1)[:, self._order].reshape(inputs.shape)
-        decisions = decide(self._model, self.params, inputs, faults, context)
-        sure = self._explains or decisions.confidence.all()
-        if not (sure or decisions.confidence[decisions.reasons != MISFIT].all()):
-            self.context.warn(
-                "some input is missing, flat or on another scale than in training, and is called unknown"
-            )
-        decided = zip(*(column.tolist() for column in decisions[:3]), strict=True)
-        events = []
-        for row, time in enumerate(chunk.time.tolist()):
+            inputs = Chunk(inputs.reshape(len(inputs), -1)[:, self._order].reshape(inputs.shape), 0).data
+        decided, probabilities = self._decide(self._model, inputs, faults, context)
+        events, signal = [], chunk.signal
+        for row in range(len(chunk)):
+            time = signal.start + (chunk.index + row) / signal.rate
             for at, (channel, vote) in enumerate(zip(self._channels, self._votes, strict=True)):
                 label, confidence, reason = vote(*next(decided)) if self.params.vote > 1 else next(decided)
                 values = (
@@ -251,11 +247,30 @@ class Classify(Examining):
                     }
                 events.append(Event(time, label, 0.0, channel, values))
         shape = (len(chunk), *[self._per_window] * self.params.per_channel, -1)
-        outputs = {"out": events, "probabilities": Chunk(decisions.probabilities.reshape(shape), chunk.index)}
+        outputs = {"out": events, "probabilities": Chunk(probabilities.reshape(shape), chunk.index)}
         if self._effort:
             strengths = self._effort(inputs, [event.label for event in events])
             outputs["strength"] = Chunk(self._steady(strengths, self.params), chunk.index)
         return outputs
+
+    def _decide(
+        self, model: Model, inputs: myograph.FloatArray, faults: Any, context: Any
+    ) -> tuple[Iterator[tuple[str, float, str]], myograph.FloatArray]:
+        """Each example's label, confidence and reason, and all probabilities."""
+        params = self.params
+        plain = faults is None and context is None and not (params.reject_novel or params.resolve)
+        # A live decision finds the processor's caches cold, and each call of NumPy then costs some 15 microseconds.
+        if plain and (probabilities := self._answer(inputs)) is not None:
+            confidence = max(row := probabilities[0].tolist())
+            if confidence >= params.min_confidence:
+                return iter([(model.card.labels[row.index(confidence)], confidence, "")]), probabilities
+        decisions = decide(model, params, inputs, faults, context)
+        sure = self._explains or decisions.confidence.all()
+        if not (sure or decisions.confidence[decisions.reasons != MISFIT].all()):
+            self.context.warn(
+                "some input is missing, flat or on another scale than in training, and is called unknown"
+            )
+        return zip(*(column.tolist() for column in decisions[:3]), strict=True), decisions.probabilities
 
 
 def _nearest(layouts: dict[str, Layout], wanted: Sequence[Layout]) -> str:

@@ -40,11 +40,11 @@ class Drift:
             return layout
         return layout.model_copy(update={"steps": self._trained.steps})
 
-    def misfits(self, times: myograph.FloatArray) -> NDArray[np.bool_] | None:
-        """Which of the windows that end at these times hold signal that the model is not made for, if any."""
+    def misfits(self, chunk: myograph.Chunk) -> NDArray[np.bool_] | None:
+        """Which of a chunk's windows hold signal that the model is not made for, if any."""
         if not (spans := self.review()):
             return None
-        times, span = times + 1e-7, self._signal.span
+        times, span = chunk.time + 1e-7, self._signal.span
         return np.asarray(np.any([(start <= times) & (times - span < stop) for start, stop in spans], axis=0))
 
     def review(self) -> list[tuple[float, float]]:

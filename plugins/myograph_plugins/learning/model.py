@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
@@ -22,7 +23,7 @@ from myograph_plugins.learning.networks.foreign import Converted
 from myograph_plugins.learning.networks.lda import affine
 from myograph_plugins.learning.networks.making import make_network
 from myograph_plugins.learning.networks.portable import KEY
-from myograph_plugins.learning.scaling import Scaling, summarise
+from myograph_plugins.learning.scaling import LIMIT, Scaling, summarise
 from myograph_plugins.learning.shapes import distance_to_nearest
 from myograph_plugins.learning.summary import summary_of
 from myograph_plugins.toolkit.writing import require_writable, write_whole
@@ -96,16 +97,39 @@ class Model:
     def answers(self, inputs: NDArray[Any]) -> FloatArray:
         """The probability of each label, or the value of each target."""
         scaled = self.scaling(inputs)
-        raw = self.untuned(scaled)
+        return self._final(self.untuned(scaled), scaled)
+
+    def _final(self, raw: FloatArray, scaled: FloatArray) -> FloatArray:
         if self._tuning:
             raw = self.card.trust * raw + affine(self._tuning, summarise(scaled, self.card.layout))
         if not self.card.continuous:
             return softmax(raw / self.card.temperature)
         return self._in_units(raw)
 
-    def warm_up(self) -> None:
-        """Have whatever a single example needs compiled, before the first live one comes."""
-        self.untuned(np.zeros((1, *self.card.layout.shape)))
+    def for_live_use(self) -> Callable[[FloatArray], FloatArray | None]:
+        """A quick `answers` for one example of a chunk, in one thread. It gives None for what it cannot do: a model
+        that is not compiled, or an input that is missing or out of range anywhere.
+        """
+        shape, card = self.card.layout.shape, self.card
+        scale = np.stack(
+            [np.broadcast_to(each, shape) for each in (self.scaling.mean, self.scaling.deviation)]
+        )
+        summed = getattr(self.network, "_for_one", lambda *_: None)(self.members, scale.copy("C"), LIMIT)
+        if summed is None:
+            return lambda example: None
+
+        def answer(example: FloatArray) -> FloatArray | None:
+            if example.shape != (1, *shape) or (raw := summed(example)) is None:
+                return None
+            if self._tuning or card.continuous:
+                return self._final(raw[None] / card.members, (example - scale[0]) / scale[1])
+            logits = raw.tolist()
+            top, cold = max(logits), card.members * card.temperature
+            total = sum(odds := [math.exp((logit - top) / cold) for logit in logits])
+            return np.array([[each / total for each in odds]])
+
+        summed(myograph.Chunk(scale[:1], 0).data)  # compiles it
+        return answer
 
     def baseline(self, inputs: NDArray[Any]) -> FloatArray:
         """The answers of a linear model that was fitted to the same data."""
@@ -168,7 +192,7 @@ def load_model(path: Path, plugins: myograph.Plugins) -> Model:
                 )
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
         model = Model(Card.model_validate_json(header["card"]), arrays, plugins)
-        trial = np.zeros((2, *model.card.layout.shape))  # a single example would have a kernel compiled
+        trial = np.zeros((2, *model.card.layout.shape))
         answers = [model.answers(trial), model.baseline(trial)]
         sound = model.card.continuous or np.isfinite(model.novelty(trial)).all()
         if not sound or np.shape(answers) != (2, 2, len(model.card.labels)):

@@ -59,7 +59,7 @@ class Regress(myograph.Transform):
         self._drift.review()
 
     def open(self) -> None:
-        self._model.warm_up()
+        self._answer = self._model.for_live_use()
 
     def reset(self) -> None:
         self._steady = steadying(self._model, self._rate)
@@ -68,11 +68,11 @@ class Regress(myograph.Transform):
         if not len(chunk):
             return None
         flat = chunk.data.reshape(len(chunk), -1)
-        inputs = (flat if self._order is None else flat[:, self._order]).reshape(
-            -1, *self._model.card.layout.shape
-        )
-        values = estimate(self._model, inputs)
-        if (misfits := self._drift.misfits(chunk.time)) is not None:
+        flat = flat if self._order is None else Chunk(flat[:, self._order], 0).data
+        inputs = flat.reshape(-1, *self._model.card.layout.shape)
+        if (values := self._answer(inputs)) is None:
+            values = estimate(self._model, inputs)
+        if (misfits := self._drift.misfits(chunk)) is not None:
             values[misfits] = np.nan
         elif np.isnan(values).any():
             self.context.warn(

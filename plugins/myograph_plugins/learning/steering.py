@@ -71,9 +71,10 @@ class Effort:
             centres.reshape(-1, *model.card.layout.shape) * model.scaling.deviation + model.scaling.mean
         )
         self.rest = rest_label(model.card.labels, rest, patterns.mean(axis=1))
-        self._floor = patterns[self._rows[self.rest]] if self.rest else np.zeros(patterns.shape[1])
-        rises = np.maximum(patterns - self._floor, 0)
-        self._weights = rises / np.maximum(_FULL_EFFORT * np.sum(rises**2, axis=1, keepdims=True), 1e-300)
+        floor = patterns[self._rows[self.rest]] if self.rest else np.zeros(patterns.shape[1])
+        rises = np.maximum(patterns - floor, 0)
+        weights = rises / np.maximum(_FULL_EFFORT * np.sum(rises**2, axis=1, keepdims=True), 1e-300)
+        self._floor, self._weights = floor.tolist(), weights.tolist()  # for one example, NumPy is the slower
 
     @classmethod
     def of(cls, model: Model, rest: str | None) -> Effort | None:
@@ -87,12 +88,14 @@ class Effort:
 
     def __call__(self, inputs: NDArray[Any], labels: Sequence[str]) -> FloatArray:
         """``(example, label)``: 0 but for the label that was decided."""
-        rises = self._amplitudes(inputs) - self._floor
-        efforts = np.where(np.isfinite(rises), rises, 0) @ self._weights.T
-        strengths = np.zeros(efforts.shape)
-        for row, label in enumerate(labels):
+        strengths = np.zeros((len(labels), len(self._rows)))
+        for row, (label, levels) in enumerate(zip(labels, self._amplitudes(inputs).tolist(), strict=True)):
             if (column := self._rows.get(label)) is not None:
-                strengths[row, column] = min(max(efforts[row, column], 0), 1)
+                terms = zip(levels, self._floor, self._weights[column], strict=True)
+                effort = sum(
+                    [weight * (level - floor) for level, floor, weight in terms if math.isfinite(level)]
+                )
+                strengths[row, column] = min(max(effort, 0), 1)
         return strengths
 
 

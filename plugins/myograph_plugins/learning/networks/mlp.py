@@ -66,27 +66,41 @@ class Perceptron(NeuralNetwork):
         return weights
 
     def summed(self, members: Sequence[Weights]) -> Callable[[myograph.FloatArray], Any]:
-        """For one example, calling NumPy costs more than the arithmetic, so all members share each call."""
-        if type(self) is not Perceptron or len({frozenset(member) for member in members}) > 1:
+        """For few examples, calling NumPy costs more than the arithmetic, so all members share each call."""
+        if (stacked := self._stacked(members)) is None:
             return super().summed(members)
-        stacked = {name: np.stack([member[name] for member in members]) for name in members[0]}
-        layers = [(stacked[f"{name}.weight"].mT, stacked[f"{name}.bias"]) for name in _LAYERS]
-        narrow = [(np.ascontiguousarray(weight, np.float32), bias) for weight, bias in layers]
-        exact = all(np.array_equal(one[0], other[0]) for one, other in zip(layers, narrow, strict=True))
-        compiled = exact and layers[0][0].size >= _LARGE
-        votes = {name: array.sum(axis=0) for name, array in stacked.items() if not name.startswith(_LAYERS)}
+        return lambda inputs: self.predict(stacked, inputs).sum(axis=0)
 
-        def together(inputs: myograph.FloatArray) -> Any:
-            if not (compiled and len(inputs) == 1):
-                return self.predict(stacked, inputs).sum(axis=0)
-            from myograph_plugins.learning.networks._mlp_kernel import layer
+    def _stacked(self, members: Sequence[Weights]) -> Weights | None:
+        if type(self) is not Perceptron or len({frozenset(member) for member in members}) > 1:
+            return None
+        return {name: np.stack([member[name] for member in members]) for name in members[0]}
 
-            units: myograph.FloatArray = np.array(inputs, np.float64).reshape(1, -1)
-            for number, (weight, bias) in enumerate(narrow):
-                layer(units, weight, bias, number < 2, units := np.empty(bias.shape))
-            return units.sum(axis=0) + _linear_part(votes, inputs)
+    def _for_one(
+        self, members: Sequence[Weights], scale: myograph.FloatArray, limit: float
+    ) -> Callable[[myograph.FloatArray], myograph.FloatArray | None] | None:
+        """`summed` of one example that is not yet standardised, compiled. It gives None unless that is ordinary."""
+        if (stacked := self._stacked(members)) is None or stacked["first.weight"].size < _LARGE:
+            return None
 
-        return together
+        def whole(name: str) -> myograph.FloatArray:
+            return np.concatenate([stacked[f"{name}.bias"][:, None], stacked[f"{name}.weight"].mT], axis=1)
+
+        layers = tuple(np.ascontiguousarray(whole(name), np.float32) for name in _LAYERS)
+        if not all(map(np.array_equal, layers, map(whole, _LAYERS))):
+            return None
+        from myograph_plugins.learning.networks._mlp_kernel import forward
+
+        count, widest = layers[-1].shape[2], max(max(layer.shape[1:]) for layer in layers)
+        votes = [whole(name).sum(axis=0) for name in ("ridge", "linear") if f"{name}.weight" in stacked]
+        linear = np.ascontiguousarray(votes[0] if votes else np.empty((0, count)))
+        units = np.ones((len(layers) + 1, 1 + widest))
+
+        def one(example: myograph.FloatArray) -> myograph.FloatArray | None:
+            out = np.zeros(count)
+            return out if forward(example, scale, limit, layers, linear, units, out) else None
+
+        return one
 
     def predict(self, weights: Weights, inputs: myograph.FloatArray) -> myograph.FloatArray:
         """Weights that are stacked along a further first axis give logits that are stacked likewise."""
