@@ -12,7 +12,9 @@ from contenders.protocol import ANSWER
 
 HERE = Path(__file__).resolve().parent
 HOME = HERE.parents[1] / ".peers"
+RELEASE = "b3277f1"
 PACKAGES = {
+    "release": [f"git+{HOME.parent.as_uri()}@{RELEASE}"],
     "antropy": ["antropy"],
     "ezmsg": ["ezmsg", "ezmsg-sigproc"],
     "libemg": ["libemg", "numpy<2"],
@@ -51,7 +53,7 @@ def version_of(name):
 @contextlib.contextmanager
 def contender(name):
     """Start ``contenders/with_NAME.py``. Gives ``ask(job, **arguments)``, which calls a function there."""
-    command = [python_for(name), HERE / "contenders" / f"with_{name}.py"]
+    command = [python_for(name), HERE / "contenders" / f"with_{name.replace('release', 'myograph')}.py"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
 
         def ask(job, **arguments):

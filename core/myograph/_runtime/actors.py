@@ -109,6 +109,18 @@ class LiveActor(MailActor):
             await super().run()
             tasks.cancel_scope.cancel()
 
+    async def _wait_for_work(self) -> None:
+        """What the thread brings is delivered as soon as the loop is awake."""
+        delivered = False
+
+        def deliver() -> None:
+            nonlocal delivered
+            delivered = True
+            if not self._must_pause():
+                self._work(_SLICE)
+
+        await self.mailbox.arrival.wait(lambda: delivered or self.mailbox.messages, deliver)
+
     def _read(self) -> None:
         try:
             while not self._stop.requested and (deliveries := self._stage.read()) is not None:

@@ -39,6 +39,13 @@ class SignalIntake:
             chunk, stop = Chunk(chunk.data[seen:], index + seen), index + len(chunk)
         if stop > self.last:
             chunk = Chunk(chunk.data[: max(0, self.last - chunk.index)], min(chunk.index, self.last))
+        elif (
+            chunk.index == outlet.stop
+            and chunk.signal is outlet.stream
+            and chunk.data.shape[1:] == outlet.shape
+        ):
+            outlet.stop = stop
+            return chunk
         lost, chunk = chunk.index - outlet.stop, outlet.accept(chunk)
         if lost:
             self._counts.gaps += 1

@@ -7,6 +7,8 @@ import asyncio
 import threading
 from collections import deque
 from collections.abc import Callable
+from contextvars import copy_context
+from functools import partial
 from typing import Any
 
 import anyio
@@ -21,25 +23,35 @@ class Bell:
         # anyio's own way in from a thread waits for the loop, which a device's reader must never do.
         self._loop = asyncio.get_running_loop()
         self._thread = threading.get_ident()
-        self.waiters: deque[anyio.Event] = deque()
+        self.waiters: deque[Callable[[], None]] = deque()
 
-    async def wait(self, ready: Callable[[], object]) -> None:
+    async def wait(self, ready: Callable[[], object], first: Callable[[], None] | None = None) -> None:
+        """A ring has ``first`` called on the loop, a turn of it before the task can go on."""
         while not ready():
             event = anyio.Event()
-            self.waiters.append(event)
+            self.waiters.append(
+                partial(copy_context().run, _in_turn, first, event.set) if first else event.set
+            )
             if not ready():
                 await event.wait()
 
     def ring(self) -> None:
         while self.waiters:
             try:
-                event = self.waiters.popleft()
+                wake = self.waiters.popleft()
                 if threading.get_ident() == self._thread:
-                    event.set()
+                    wake()
                 else:
-                    self._loop.call_soon_threadsafe(event.set)
+                    self._loop.call_soon_threadsafe(wake)
             except (IndexError, RuntimeError):  # another thread rang first, or the loop has closed
                 return
+
+
+def _in_turn(first: Callable[[], None], then: Callable[[], None]) -> None:
+    try:
+        first()
+    finally:
+        then()
 
 
 class Mailbox:

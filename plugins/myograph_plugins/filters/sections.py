@@ -68,10 +68,14 @@ class _Cascade:
     def __init__(self, table: FloatArray, state: FloatArray, parts: Sequence["_Cascade"] = ()) -> None:
         from myograph_plugins.filters._kernels import run_sections
 
-        self._run, self._table, self._state, self._first = run_sections, table, state, 0
+        # A vector that straddles two cache lines costs double, so the state starts on one.
+        room = np.empty(state.size + 8)
+        self._state: FloatArray = room[-room.ctypes.data % 64 // 8 :][: state.size].reshape(state.shape)
+        self._state[:] = state
+        self._run, self._table, self._first = run_sections, table, 0
         self._parts, first = parts, 0
         for part in parts:
-            part._state, part._first = state, first
+            part._state, part._first = self._state, first
             first += len(part._table)
 
     @property
