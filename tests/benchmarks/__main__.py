@@ -1,10 +1,12 @@
 """Runs every ``bench_*.py`` beside this file, or those named: ``make bench ONLY=chain``."""
 
 import importlib
+import os
 import sys
 import traceback
 from pathlib import Path
 
+from history import note
 from peers import PACKAGES, Unavailable, version_of
 from timing import describe_machine
 
@@ -12,6 +14,7 @@ groups = [path.stem.removeprefix("bench_") for path in sorted(Path(__file__).par
 if unknown := [name for name in sys.argv[1:] if name not in groups]:
     sys.exit(f"There is no group '{unknown[0]}'; choose from {', '.join(groups)}.")
 
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # pip gave the peers their bytecode
 print(describe_machine())
 trouble = {"Missed": [], "Skipped": [], "Failed": []}
 for group in sys.argv[1:] or groups:
@@ -19,7 +22,7 @@ for group in sys.argv[1:] or groups:
         module = importlib.import_module(f"bench_{group}")
         print(f"\n{group}: {module.__doc__.splitlines()[0]}", flush=True)
         for figure in module.measure():
-            print(f"  {figure}", flush=True)
+            print(f"  {figure}{note(group, figure)}", flush=True)
             trouble["Missed"] += [f"{group}, {figure.name}"] * figure.missed
     except Unavailable as reason:
         print(f"  skipped: {reason}", flush=True)

@@ -11,7 +11,8 @@ from timing import Figure
 
 SECONDS = 16
 UNITS = "ezmsg with a unit for each step"
-TARGETS = {8: {"ezmsg": 20, UNITS: 20, "scipy": 2.5}, 256: {"ezmsg": 8, UNITS: 8, "scipy": 2.2}}
+FILE = "from a file"
+TARGETS = {8: {"ezmsg": 20, UNITS: 20, "scipy": 2.5}, 256: {"ezmsg": 8, UNITS: 8, "scipy": 3}}
 
 
 def compare(asks, channels, folder):
@@ -26,17 +27,24 @@ def compare(asks, channels, folder):
         )
     seconds = in_turn(asks, lambda name: asks[name]("flow", path=path, work="chain")["seconds"])
     speeds = {name: (SECONDS - WINDOW / RATE) / taken for name, taken in seconds.items()}
-    ours = speeds.pop("myograph")
+    ours, from_file = speeds.pop("myograph"), speeds.pop(FILE)
+    yield Figure(f"{channels} channels", ours, "times real time")
+    yield Figure(
+        f"{channels} channels {FILE}, against scipy",
+        from_file / speeds["scipy"],
+        at_least=3 if channels == 256 else None,
+    )
     for name, theirs in speeds.items():
-        detail, target = f"{ours:,.0f} against {theirs:,.0f} times real time", TARGETS[channels].get(name)
+        detail, target = f"{theirs:,.0f} times real time", TARGETS[channels].get(name)
         yield Figure(f"{channels} channels, against {name}", ours / theirs, at_least=target, detail=detail)
 
 
 def measure():
     with (
         tempfile.TemporaryDirectory() as folder,
-        contenders("myograph", "scipy", "ezmsg", "timeflux") as asks,
+        contenders("myograph", "scipy", "ezmsg", "timeflux", "release") as asks,
     ):
         asks[UNITS] = partial(asks["ezmsg"], fused=False)
+        asks[FILE] = partial(asks["myograph"], from_file=True)
         for channels in TARGETS:
             yield from compare(asks, channels, Path(folder))

@@ -12,7 +12,10 @@ CHUNKS, PACED_CHUNKS = 5000, 310
 
 
 def measure():
-    with tempfile.TemporaryDirectory() as folder, contenders("myograph", "ezmsg", "timeflux") as asks:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contenders("myograph", "ezmsg", "timeflux", "release") as asks,
+    ):
         path, out = Path(folder, "noise.npy"), Path(folder, "out.npy")
         samples = np.random.default_rng(0).standard_normal((CHUNKS * CHUNK, 8))
         np.save(path, samples)
@@ -26,9 +29,11 @@ def measure():
         detail = ", ".join(f"{name} {rate:,.0f}" for name, rate in rates.items()) + " chunks/s"
         ratio = rates["myograph"] / max(rates["ezmsg"], rates["timeflux"])
         yield Figure("throughput, against the faster peer", ratio, at_least=15, detail=detail)
+        yield Figure("throughput, against the release", rates["myograph"] / rates["release"])
 
         np.save(path, samples[: PACED_CHUNKS * CHUNK])
         p99 = in_turn(asks, lambda name: asks[name]("flow", path=path, work="relay", paced=True)["p99"])
         detail = ", ".join(f"{name} {1000 * seconds:.3f} ms" for name, seconds in p99.items())
         ratio = p99["myograph"] / p99["ezmsg"]
         yield Figure("p99 latency at 100 chunks/s", ratio, "of ezmsg's", at_most=0.25, detail=detail)
+        yield Figure("p99 latency, against the release", p99["myograph"] / p99["release"], "of its time")

@@ -1,4 +1,4 @@
-"""From starting a process to its end, or to the filter chain's first output, against ezmsg and Timeflux"""
+"""From starting a process to its end, or to the filter chain's first output, against the release and the peers"""
 
 import os
 import subprocess
@@ -11,10 +11,8 @@ from unittest import mock
 
 import numpy as np
 from contenders.protocol import CHUNK
-from peers import contender, in_turn
+from peers import contender, contenders, in_turn, python_for
 from timing import Figure, race
-
-import myograph
 
 
 def first_output(path, name):
@@ -23,13 +21,38 @@ def first_output(path, name):
         return ask("flow", path=path, work="chain")["first"] - started
 
 
-def measure():
-    samples = np.random.default_rng(0).standard_normal((2000, 8))
-    applied = partial(myograph.apply, "bandpass", samples, rate=2000, low=20, high=450)
-    applied()
+def first_and_later_run(graph, name):
+    """Seconds of `myograph run` with no compiled kernel on disk, and the median of the next three runs."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [Path(python_for(name)).with_name("myograph"), "run", graph, "--overwrite"]
+        env = os.environ | {"NUMBA_CACHE_DIR": folder}
+        run = partial(subprocess.run, command, cwd=folder, env=env, check=True, capture_output=True)
+        return race(run, rounds=1)[0], race(run, rounds=3)[0]
+
+
+def against_the_release(what, now, then, unit="s", at_most=None):
+    yield Figure(what, now, unit)
     yield Figure(
-        "apply on 2,000 samples of 8 channels", 1000 * race(applied, rounds=200)[0], "ms", at_most=1.4
+        f"{what}, against the release",
+        now / then,
+        "of its time",
+        at_most=at_most,
+        detail=f"{then:.3g} {unit}",
     )
+
+
+def measure():
+    with contenders("myograph", "release") as asks:
+        taken = in_turn(asks, lambda name: 1000 * asks[name]("apply"))
+    yield from against_the_release("apply on 2,000 samples of 8 channels", *taken.values(), "ms", 0.1)
+    for graph in ("spasticity", "gestures", "fingers"):
+        first, later = zip(
+            *(first_and_later_run(graph, name) for name in ("myograph", "release")), strict=True
+        )
+        yield from against_the_release(f"run {graph}, first", *first, at_most=0.5)
+        yield from against_the_release(
+            f"run {graph}, later", *later, at_most=0.5 if graph == "spasticity" else None
+        )
     for arguments in (["--help"], ["check", "gestures"], ["check", "spasticity"]):
         command = partial(subprocess.check_output, [Path(sys.executable).with_name("myograph"), *arguments])
         command()

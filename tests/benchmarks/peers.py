@@ -47,7 +47,9 @@ def version_of(name):
     found = (
         path.stem.rsplit("-", 1) for path in sorted((HOME / name).glob("lib/*/site-packages/*.dist-info"))
     )
-    return ", ".join(f"{each} {version}" for each, version in found if each.startswith((name, "numpy")))
+    return ", ".join(
+        f"{each} {version}" for each, version in found if each.startswith((name, "myograph", "numpy"))
+    )
 
 
 @contextlib.contextmanager

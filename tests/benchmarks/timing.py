@@ -26,13 +26,18 @@ class Figure:
 
     def __str__(self):
         bounds = [
-            f"{word} {x:g}"
+            f"{word} {x:.4g}"
             for word, x in (("at least", self.at_least), ("at most", self.at_most))
             if x is not None
         ]
         verdict = f" (target {' and '.join(bounds)}: {'MISSED' if self.missed else 'met'})" if bounds else ""
-        value = f"{self.value:,.0f}" if self.value >= 1000 else f"{self.value:.3g}"
-        return f"{self.name}: {value} {self.unit}{verdict}" + (f"; {self.detail}" if self.detail else "")
+        return f"{self.name}: {rounded(self.value)} {self.unit}{verdict}" + (
+            f"; {self.detail}" if self.detail else ""
+        )
+
+
+def rounded(value):
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
 
 
 def race(*contenders, rounds=5):

@@ -1,8 +1,10 @@
-"""Myograph: a graph with its default placement."""
+"""Myograph, as it is now or as it was released: a graph with its default placement."""
 
+import statistics
 import time
 
-from protocol import HOP, RATE, RELAYS, WINDOW, Trial, serve
+import numpy as np
+from protocol import CHUNK, HOP, RATE, RELAYS, WINDOW, Trial, serve
 
 import myograph
 
@@ -12,7 +14,7 @@ class Relay(myograph.Transform):
         return chunk
 
 
-def flow(path, work, paced=False, out=None):
+def flow(path, work, paced=False, out=None, from_file=False):
     trial = Trial(path, work)
 
     class Replay(myograph.Source):
@@ -35,7 +37,11 @@ def flow(path, work, paced=False, out=None):
             trial.receive(chunk.data)
 
     graph = myograph.Graph()
-    last = graph.add("source", Replay)
+    last = (
+        graph.add("source", "file", path=path, rate=RATE, chunk=CHUNK)
+        if from_file
+        else graph.add("source", Replay)
+    )
     if work == "relay":
         for number in range(RELAYS):
             last = graph.add(f"relay{number}", Relay, input=last)
@@ -49,4 +55,48 @@ def flow(path, work, paced=False, out=None):
     return trial.report(out)
 
 
-serve(flow)
+def decide(output, seconds):
+    """Seconds for each decision. The graph is whole: its table is written meanwhile."""
+    recorded = myograph.load("gestures").collect("emg", duration=f"{seconds}s")["emg"]
+    sent, taken, signal = {}, [], recorded.stream
+    hop = 25
+    # Chunks end where windows do, so that each decision has just one chunk to wait for.
+    stops = range(10, len(recorded.data), hop)
+
+    class Device(myograph.Source):
+        live = True
+
+        def setup(self):
+            return signal
+
+        def read(self):
+            began = time.perf_counter()
+            for stop in stops:
+                time.sleep(max(0, began + stop / signal.rate - time.perf_counter()))
+                sent[stop - 1] = time.perf_counter()
+                yield recorded.data[max(0, stop - hop) : stop]
+
+    class Log(myograph.Sink):
+        blocking = False
+
+        def write(self, events):
+            now = time.perf_counter()
+            taken.extend(now - sent[round(event.time * signal.rate)] for event in events)
+
+    graph = myograph.load("gestures", output=output).replace("emg", Device)
+    graph.add("log", Log, input="classes")
+    graph.run(overwrite=True)
+    return taken
+
+
+def apply():
+    """The seconds of a call."""
+    samples, taken = np.random.default_rng(0).standard_normal((2000, 8)), []
+    for _ in range(50):
+        started = time.perf_counter()
+        myograph.apply("bandpass", samples, rate=RATE, low=20, high=450)
+        taken.append(time.perf_counter() - started)
+    return statistics.median(taken)
+
+
+serve(flow, decide, apply)
