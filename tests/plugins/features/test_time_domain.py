@@ -150,3 +150,32 @@ def test_two_dimensional_array_is_refused_as_ambiguous():
 
 def test_node_keeps_the_promises_of_every_node():
     check_node("time_features", {"features": ALL, "window": "100ms", "hop": "30ms", "threshold": 0.1})
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_shared_sums_equal_numpy_for_any_window_hop_chunks_and_gaps(seed):
+    rng = np.random.default_rng(seed)
+    size, hop, channels = (int(each) for each in rng.integers(1, [40, 50, 10]))
+    x, kept = rng.standard_normal((600, channels)), rng.random(600) > 0.005
+    x[rng.integers(600), 0], x[rng.integers(600), -1] = np.nan, 1e12
+    cuts = np.union1d(rng.integers(0, 600, 40), np.flatnonzero(np.diff(kept)) + 1)
+
+    class Pieces(myograph.Source):
+        def setup(self):
+            return myograph.Signal(100, channels)
+
+        def read(self):
+            parts = np.split(np.arange(600), cuts)
+            yield from (myograph.Chunk(x[part], part[0]) for part in parts if len(part) and kept[part[0]])
+
+    graph = myograph.Graph()
+    lengths = {"window": f"{size} samples", "hop": f"{hop} samples"}
+    graph.add(
+        "sums", "time_features", input=graph.add("x", Pieces), features=["iemg", "rms", "mav"], **lengths
+    )
+    result = graph.collect("sums")["sums"]
+    starts = [at for at in range(0, 601 - size, hop) if kept[at : at + size].all()]
+    sizes = np.abs([x[at : at + size] for at in starts])
+    expected = np.stack([sizes.sum(axis=1), np.sqrt((sizes**2).mean(axis=1)), sizes.mean(axis=1)], axis=2)
+    assert (result.index * hop).tolist() == starts
+    np.testing.assert_allclose(result.data, expected, rtol=1e-13)

@@ -46,9 +46,32 @@ def outputs(folder, model, own, **vars):
 def test_one_example_alone_gets_the_probabilities_that_it_gets_among_many():
     starter = load_model(STARTERS / "gestures2.model", myograph.Plugins())
     inputs = myograph.load("gestures").collect("evidence", duration="4s")["evidence"].data
-    inputs[::3, 2] = np.nan
-    alone = np.concatenate([starter.answers(each[None]) for each in inputs])
-    np.testing.assert_allclose(alone, starter.answers(inputs), rtol=1e-10)
+    inputs[::4, 2], inputs[1::8, 0, 0], inputs[5::8, 3] = np.nan, 1e3, starter.scaling.mean[3]
+    live, among_many = starter.for_live_use(), starter.answers(inputs)
+    alone = [live(myograph.Chunk(each[None], 0).data) for each in inputs]
+    assert all(each is None for each in alone[::4] + alone[1::4])
+    quick = [at for at, each in enumerate(alone) if each is not None]
+    assert len(quick) > 0.4 * len(inputs)
+    np.testing.assert_allclose(np.concatenate([alone[at] for at in quick]), among_many[quick], rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("graph", "output"), [("gestures", "classes.probabilities"), ("control", "estimates")]
+)
+def test_live_chunks_give_what_long_ones_give(graph, output):
+    recorded = myograph.load(graph).collect("emg", duration="6s")["emg"]
+
+    def in_chunks_of(size):
+        class Device(myograph.Source):
+            def setup(self):
+                return recorded.stream
+
+            def read(self):
+                yield from (recorded.data[at : at + size] for at in range(0, len(recorded), size))
+
+        return myograph.load(graph).replace("emg", Device).collect(output)[output].data
+
+    np.testing.assert_allclose(in_chunks_of(3), in_chunks_of(10**6), rtol=1e-9, atol=1e-12)
 
 
 def test_probabilities_sum_to_one_and_their_largest_is_the_decision(model, tmp_path):
