@@ -37,16 +37,18 @@ class _Taken(BaseException):
 def _turn(folder: Path, name: str, worth_waiting: Callable[[], bool]) -> Iterator[None]:
     """One process at a time compiles a kernel: the one that made the file of its name."""
     while True:
-        with contextlib.suppress(FileExistsError):
+        try:
             (folder / name).touch(exist_ok=False)
-            break
-        if not worth_waiting():
-            break
-        time.sleep(0.02)
+        except OSError as error:  # on a full disk, it goes ahead without a turn
+            if isinstance(error, FileExistsError) and worth_waiting():
+                time.sleep(0.02)
+                continue
+        break
     try:
         yield
     finally:
-        (folder / name).unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            (folder / name).unlink()
 
 
 @contextlib.contextmanager
