@@ -68,7 +68,12 @@ def compiling_side_by_side(engine: Engine, announce: Callable[[], None]) -> Iter
                     helpers.append(stack.enter_context(_helper(folder)))
         if folder is None or not helpers:
             return contextlib.nullcontext()
-        return _turn(folder, name, lambda: any(helper.poll() is None for helper in helpers))
+        return _turn(folder, name, worth_waiting)
+
+    def worth_waiting() -> bool:
+        """A helper that died may have kept a turn, for which the others would wait for ever."""
+        codes = [helper.poll() for helper in helpers]
+        return None in codes and not any(codes)
 
     with contextlib.ExitStack() as stack:
         stack.callback(turn_to_compile.reset, turn_to_compile.set(turn))
