@@ -19,7 +19,7 @@ from myograph_plugins.features._time_kernel import (
     VAR,
     WL,
     ZC,
-)  # fmt: skip
+)
 
 
 def _recipes(codes: Sequence[int], floors: Sequence[float], size: int) -> FloatArray:

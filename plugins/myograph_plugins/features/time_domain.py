@@ -208,10 +208,8 @@ class TimeFeatures(myograph.Windowed):
         return {"axes": [myograph.Axis("feature", self._chosen.names)], "units": self._chosen.units(signal)}
 
     def open(self) -> None:
-        self._slide, self._tally = (
-            self._chosen.slider(self.windower.hop),
-            self._chosen.tally(self.windower.hop),
-        )
+        self._tally = self._chosen.tally(self.windower.hop)
+        self._slide = self._chosen.slider(self.windower.hop)
         if not self._tally:
             self._slide(myograph.Chunk(np.empty((0, self._channels)), 0).data)
 

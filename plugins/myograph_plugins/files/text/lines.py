@@ -63,9 +63,8 @@ def blocks_of(file: TextIO, size: int, path: Path, skip: int) -> Iterator[tuple[
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(file.encoding)("replace"), True)
     line, rest, ended = 1, "", False
     while not ended:
-        ended = not (
-            given := file.buffer.read(min(size, MAX_LINE))
-        )  # so no line that is too long fits inside
+        given = file.buffer.read(min(size, MAX_LINE))  # so that no line past the limit fits inside
+        ended = not given
         text = decoder.decode(given, ended)
         if len(rest) + (text.find("\n") + 1 or len(text)) > MAX_LINE:
             raise _too_long(path, line)
