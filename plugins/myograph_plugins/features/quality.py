@@ -37,12 +37,9 @@ def hum_share(
     band = slice(*np.searchsorted(frequency, _BAND))
     frequency = frequency[band]
     with np.errstate(invalid="ignore", over="ignore"):
-        power = (
-            np.abs(
-                np.fft.rfft((samples - samples.mean(axis=-1, keepdims=True)) * np.hanning(size))[..., band]
-            )
-            ** 2
-        )
+        centred = samples - samples.mean(axis=-1, keepdims=True)
+        spectrum = np.fft.rfft(centred * np.hanning(size))[..., band]
+        power = spectrum.real**2 + spectrum.imag**2
         hum = np.zeros(samples.shape[:-1])
         for fundamental in mains:
             line = np.maximum(np.round(frequency / fundamental), 1) * fundamental

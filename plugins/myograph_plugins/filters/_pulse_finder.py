@@ -1,19 +1,16 @@
 """Finds trains of stimulation pulses as the samples come. Importing this loads numba."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from myograph import FloatArray
-from myograph_plugins.filters._pulse_kernels import find_spikes, find_train
+from myograph_plugins.filters._pulse_kernels import FAST, KEPT, find_spikes, take_spikes
 
-_KEPT = 512  # spikes
-_LOBES = 0.0025  # seconds within which two peaks are one spike
 _MISSES = 3  # pulses in a row that may drown in the EMG
 _MAINS = (50, 60, 100, 120)  # in Hz: rectifiers and dimmers spike once or twice a cycle
 _BEYOND_HUM = 50.0  # a contrast
-_FAST = 0.055  # seconds: motor units do not keep up a shorter period, so the beat may be less exact
-_LOOSE = 2.5  # by this factor
 _CLEAR = 6.0  # a contrast at which a spike on the beat is a pulse, however much weaker than the last
 
 
@@ -36,8 +33,7 @@ class Finder:
         found = []
         for channel, train in enumerate(self._trains):
             count = find_spikes(data[channel], self._origin, self._lag, self._near, self._far, spikes)
-            for spike in spikes[:count]:
-                found += [(channel, at, float(spike[0]), train.period) for at in train.add(spike)]
+            found += [(channel, *pulse) for pulse in train.add(spikes[:count])]
         done = max(0, data.shape[1] - 2 * self.context)
         self._tail, self._origin = data[:, done:].copy(), self._origin + done
         return found
@@ -48,42 +44,44 @@ class _Train:
 
     def __init__(self, rate: float) -> None:
         self._rate, self._slack = float(rate), 0.7 + 0.0003 * rate
-        self._spikes, self._count = np.empty((2 * _KEPT, 4)), 0
-        self._members = np.empty((_KEPT, 4))
+        self._spikes, self._count = np.empty((2 * KEPT, 4)), 0
+        self._members = np.empty((KEPT, 4))
         self._last, self._size, self.period = -math.inf, 0.0, 0.0
         self._hum = 0.0  # the size of the mains' spikes, once they have been seen
 
-    def add(self, spike: FloatArray) -> list[float]:
-        """The positions of the pulses that this spike shows."""
-        at, size, contrast, _ = spike.tolist()
-        if self._count:
-            earlier = self._spikes[self._count - 1]
-            if at - earlier[0] < _LOBES * self._rate and size < 1.5 * earlier[1]:
-                return []
-        if self._count == 2 * _KEPT:
-            self._spikes[:_KEPT], self._count = self._spikes[_KEPT:], _KEPT
-        self._spikes[self._count] = spike
-        self._count += 1
-        since = at - self._last
-        if since < (_MISSES + 1.5) * self.period:
-            beats = round(since / self.period)
-            error = since - beats * self.period
-            room = min(self._slack * (3 if self.period < _FAST * self._rate else 2), self.period / 4)
-            if beats and abs(error) < room and (size > 0.4 * self._size or contrast > _CLEAR):
-                self._last, self._size = at, 0.7 * self._size + 0.3 * size
-                self.period += 0.1 * error / beats
-                return [at - since * n / beats for n in reversed(range(beats))]
-        return self._begin(since)
+    def add(self, new: FloatArray) -> Iterator[tuple[float, float, float]]:
+        """``(position, noticed, period)`` of the pulses that these spikes show."""
+        while len(new):
+            followed = self._last + (_MISSES + 1.5) * self.period
+            taken, self._count, count = take_spikes(
+                new, self._spikes, self._count, self._rate, self._slack, self.period, followed, self._members
+            )
+            new = new[taken:]
+            if count < 0:
+                return
+            at, size, contrast, _ = self._spikes[self._count - 1].tolist()
+            since = at - self._last
+            pulses = self._follow(at, size, contrast) if at < followed else []
+            for position in pulses or self._begin(since, count):
+                yield position, at, self.period
 
-    def _begin(self, since: float) -> list[float]:
-        spikes = self._spikes[: self._count]
-        for slack, longest in (self._slack, 1.1), (_LOOSE * self._slack, _FAST):
-            if count := find_train(
-                spikes, self._rate, slack, longest * self._rate, self.period, self._members
-            ):
-                break
-        else:
+    def _follow(self, at: float, size: float, contrast: float) -> list[float]:
+        """The pulses up to a spike that is on the beat."""
+        since = at - self._last
+        beats = round(since / self.period)
+        error = since - beats * self.period
+        room = min(self._slack * (3 if self.period < FAST * self._rate else 2), self.period / 4)
+        if not (beats and abs(error) < room and (size > 0.4 * self._size or contrast > _CLEAR)):
             return []
+        self._last, self._size = at, 0.7 * self._size + 0.3 * size
+        self.period += 0.1 * error / beats
+        return [at - since * n / beats for n in reversed(range(beats))]
+
+    def _begin(self, since: float, count: int) -> list[float]:
+        """The pulses of the train of ``count`` members that has been found, unless it is hum or an echo."""
+        if not count:
+            return []
+        spikes = self._spikes[: self._count]
         train = self._members[:count][::-1]
         period = float(train[-1, 0] - train[0, 0]) / (count - 1)
         if since < 1.5 * self.period and period > 0.7 * self.period:

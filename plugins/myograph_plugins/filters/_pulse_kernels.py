@@ -11,6 +11,10 @@ import numpy as np
 from myograph import FloatArray
 from myograph_plugins.toolkit.kernels import kernel
 
+KEPT = 512  # spikes
+FAST = 0.055  # seconds: motor units do not keep up a shorter period, so the beat may be less exact
+_LOOSE = 2.5  # by this factor
+_LOBES = 0.0025  # seconds within which two peaks are one spike
 _GATE = 6.0  # times the lower third of the bend, which is 2.6 SD of noise: lenient, as the rhythm decides
 _SHARP = 4.5  # the mean contrast of a train; a heartbeat swells too slowly to reach it
 _RIVAL = 0.6  # of a pulse's size
@@ -61,7 +65,7 @@ def find_spikes(x: FloatArray, origin: int, lag: int, near: int, far: int, out: 
 
 
 @kernel
-def find_train(
+def _find_train(
     spikes: FloatArray, rate: float, slack: float, longest: float, known: float, out: FloatArray
 ) -> int:
     """Look for an even train that ends on the last spike. Fill ``out`` with its spikes, newest first; count them.
@@ -80,7 +84,7 @@ def find_train(
         exact = math.log(min(max(0.1 * period, 0.005 * rate), 0.04 * rate) / slack)
         slow = period > 0.4 * rate  # a motor unit can be as sudden, but not as slow
         contrast = 2 if period > 0.022 * rate else 3  # in fast trains, the last wave is still going
-        lobes = (0.006 if period < 0.055 * rate else 0.003) * rate  # peaks this near belong to the pulse
+        lobes = (0.006 if period < FAST * rate else 0.003) * rate  # peaks this near belong to the pulse
         evidence = (5.0 if abs(period - known) < slack else 0.0) - exact
         at, count, sharp, proved = last, 0, 0.0, False
         while at >= 0 and count < len(out):
@@ -108,3 +112,38 @@ def find_train(
         if proved:
             return count
     return 0
+
+
+@kernel
+def take_spikes(
+    new: FloatArray,
+    kept: FloatArray,
+    count: int,
+    rate: float,
+    slack: float,
+    known: float,
+    followed: float,
+    out: FloatArray,
+) -> tuple[int, int, int]:
+    """Add spikes to the ``count`` that are ``kept``, up to one that ends a train or lies before ``followed``.
+
+    Returns how many were taken, the new count, and the number of the train's members in ``out``: -1 if none stopped it.
+    """
+    for at in range(len(new)):
+        if (
+            count
+            and new[at, 0] - kept[count - 1, 0] < _LOBES * rate
+            and new[at, 1] < 1.5 * kept[count - 1, 1]
+        ):
+            continue
+        for column in range(4):
+            for row in range(KEPT if count == 2 * KEPT else 0):
+                kept[row, column] = kept[KEPT + row, column]
+            kept[count if count < 2 * KEPT else KEPT, column] = new[at, column]
+        count = count + 1 if count < 2 * KEPT else KEPT + 1
+        members = 0
+        for room, longest in (slack, 1.1), (_LOOSE * slack, FAST):
+            members = members or _find_train(kept[:count], rate, room, longest * rate, known, out)
+        if members or new[at, 0] < followed:
+            return at + 1, count, members
+    return len(new), count, -1

@@ -26,10 +26,15 @@ _MAX_RATIO = 1000.0
 _PER_OCTAVE, _OCTAVES = 16, 60  # of the histogram of block levels, which has the first level at its middle
 _PROOF = 16  # blocks: so much must have been as quiet as the floor
 _NEAR, _CLIMBS = 4, 24  # bins, a factor of 1.2, and steps of the mean shift from the proven level
+_BEND = math.exp(-1 / _NEAR**2)  # from bin to bin, the ratio of a Gaussian's neighbours shrinks by this
+_ARRIVED = 1e-6  # bins
 _FADING = math.exp(-BLOCK / 600)
 _COLLAPSE, _PATIENCE = 0.6, 40  # the running level may lie below this share of the floor for so many blocks
 
-NOISE_FIELDS, BURST_FIELDS, BINS = 13, 8, _PER_OCTAVE * _OCTAVES
+NOISE_FIELDS, BURST_FIELDS, BINS = 15, 8, _PER_OCTAVE * _OCTAVES
+_MIDDLE = BINS // 2
+LASTING = 7
+"""So many of the first columns of the state of `track_noise` outlast a gap."""
 PHASE, ONSET = 0, 1
 """The first columns of the state of `find_bursts`. The phase is 0 below both thresholds."""
 
@@ -52,14 +57,13 @@ def convolve(padded: FloatArray, taps: FloatArray) -> FloatArray:
 def _floor(histogram: FloatArray, early: FloatArray, place: float) -> float:
     """Count a block, and give the place of the mode nearest to the lowest level that has lasted long enough.
 
-    ``early`` is the part of the histogram that the first blocks make up.
+    ``early`` is the part of the histogram that the first blocks make up. Both may be cut to the bins ever used.
     """
-    total = 1.0
-    for at in range(BINS):
+    total, bins = 1.0, len(histogram)
+    for at in range(bins):
         histogram[at] = histogram[at] * _FADING if histogram[at] > 1e-9 else 0.0
         early[at] *= _FADING
         total += histogram[at]
-    place = min(max(place, 0.0), BINS - 2.0)
     for at, share in ((int(place), 1 - place % 1), (int(place) + 1, place % 1)):
         histogram[at] += share
         early[at] += share * (total < _PROOF)
@@ -69,16 +73,20 @@ def _floor(histogram: FloatArray, early: FloatArray, place: float) -> float:
         below += histogram[proven]
     centre = float(proven)
     for _ in range(_CLIMBS):
-        weight = moment = 0.0
-        for at in range(max(0, int(centre) - 3 * _NEAR), min(BINS, int(centre) + 3 * _NEAR + 1)):
-            share = histogram[at] * math.exp(-(((at - centre) / _NEAR) ** 2) / 2)
+        start, before = max(0, int(centre) - 3 * _NEAR), centre
+        weight, moment, bell, ratio = 0.0, 0.0, 1.0, math.exp((centre - start - 0.5) / _NEAR**2)
+        for at in range(start, min(bins, int(centre) + 3 * _NEAR + 1)):
+            share = histogram[at] * bell
             weight, moment = weight + share, moment + share * at
+            bell, ratio = bell * ratio, ratio * _BEND
         centre = min(moment / weight, proven + 2.0 * _NEAR)
+        if abs(centre - before) < _ARRIVED:
+            break
     every = first = 0.0
-    for at in range(max(0, int(centre) - 2 * _NEAR), min(BINS, int(centre) + 2 * _NEAR)):
+    for at in range(max(0, int(centre) - 2 * _NEAR), min(bins, int(centre) + 2 * _NEAR)):
         every, first = every + histogram[at], first + early[at]
     if every - first > 2 * _PROOF:  # the start, with its transients, is no longer needed
-        for at in range(BINS):
+        for at in range(bins):
             histogram[at], early[at] = max(histogram[at] - early[at], 0.0), 0.0
     return centre
 
@@ -100,12 +108,11 @@ def track_noise(
     out = np.empty(rectified.shape)
     size, still = max(4, round(BLOCK * rate)), max(4, round(_SILENCE * rate))
     for channel in range(len(out)):
-        noise, floor, unit, mean, count, total, filled, last, repeats, distrust, slope, turns, sunk = state[
-            channel
-        ]
+        noise, floor, unit, mean, count, low, high = state[channel, :LASTING]
+        total, filled, last, repeats, distrust, slope, turns, sunk = state[channel, LASTING:]
         for i in range(len(raw[channel])):
-            if (raw[channel, i] - last) * slope < 0 or slope == 0:
-                slope, turns = -slope if slope else 1.0, turns + 1
+            turned = ((raw[channel, i] - last) * slope < 0) | (slope == 0)  # too random for a branch
+            slope, turns = slope * (1 - 2 * turned) + (slope == 0), turns + turned
             repeats = repeats + 1 if raw[channel, i] == last else 0.0
             last = raw[channel, i]
             if repeats >= still:
@@ -119,15 +126,16 @@ def track_noise(
                     noise, count, distrust = 0.0, 0.0, _DISTRUST
                 if distrust:
                     distrust -= 1
-                elif level > 0:
+                elif 0 < level < math.inf:
                     if turns > 1:  # interpolated samples never turn back, and noise does
                         unit = unit if unit > 0 else level
+                        place = min(max(_PER_OCTAVE * math.log2(level / unit), -_MIDDLE), _MIDDLE - 2.0)
+                        low, high = min(low, np.floor(place)), max(high, place)
+                        used = slice(_MIDDLE + int(low), _MIDDLE + int(high) + 2)
                         place = _floor(
-                            histograms[channel, 0],
-                            histograms[channel, 1],
-                            _PER_OCTAVE * math.log2(level / unit) + BINS / 2,
+                            histograms[channel, 0, used], histograms[channel, 1, used], place - low
                         )
-                        floor = unit * 2 ** ((place - BINS / 2) / _PER_OCTAVE)
+                        floor = unit * 2 ** ((place + low) / _PER_OCTAVE)
                     sunk = sunk + 1 if noise < _COLLAPSE * floor and level > _COLLAPSE * floor else 0.0
                     if sunk > _PATIENCE:
                         noise, mean, count = floor, floor, _SETTLED
@@ -144,7 +152,8 @@ def track_noise(
                         mean = max(mean, noise)
                 turns = 0.0
             out[channel, i] = floor if steady else noise
-        kept = noise, floor, unit, mean, count, total, filled, last, repeats, distrust, slope, turns, sunk
+        lasting = noise, floor, unit, mean, count, low, high
+        kept = (*lasting, total, filled, last, repeats, distrust, slope, turns, sunk)
         for field in range(NOISE_FIELDS):
             state[channel, field] = kept[field]
     return out

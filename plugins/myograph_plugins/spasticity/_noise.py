@@ -61,7 +61,7 @@ class Rectifier:
 
         self._track, self._rate, self._teager = _kernels.track_noise, float(rate), teager
         self._state = np.zeros((channels, _kernels.NOISE_FIELDS))
-        self._state[:, :2] = np.nan
+        self._state[:, :2], self._lasting = np.nan, _kernels.LASTING
         self._steady, self._histograms = steady, np.zeros((channels, 2, _kernels.BINS))
         self._block = max(4, round(_kernels.BLOCK * rate))
         self.fixed: FloatArray | None = None
@@ -70,7 +70,7 @@ class Rectifier:
 
     def restart(self) -> None:
         """Forget the samples, but not the noise level: a gap does not change the amplifier."""
-        self._state[:, 5:] = 0
+        self._state[:, self._lasting :] = 0
         self._past = np.zeros((len(self._state), 2))
         self._latest = np.zeros((len(self._state), 1)), np.zeros((len(self._state), 1))
 

@@ -32,6 +32,18 @@ _LOUD = (
 _BATCH_VALUES = 2**21
 
 
+def _median(values: FloatArray) -> FloatArray:
+    """Of the last axis. For short rows, sorting takes a fraction of the time of `np.median`."""
+    ranked, size = np.sort(values), values.shape[-1]
+    middle = (ranked[..., (size - 1) // 2] + ranked[..., size // 2]) / 2
+    return np.where(np.isnan(ranked[..., -1]), np.nan, middle)
+
+
+def _mean(values: FloatArray) -> FloatArray:
+    """Of a short last axis, which `np.mean` is slow to go along."""
+    return np.asarray(np.einsum("...i->...", values) / values.shape[-1])
+
+
 def rhythm_of(envelope: FloatArray, rate: float) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The strongest rhythm of ``(..., time)``: its power over the usual, over any slower one, and its frequency."""
     size = envelope.shape[-1]
@@ -39,14 +51,15 @@ def rhythm_of(envelope: FloatArray, rate: float) -> tuple[FloatArray, FloatArray
     time = np.linspace(-1, 1, size)
     centred = envelope - envelope.mean(axis=-1, keepdims=True)
     centred -= (centred * time).sum(axis=-1, keepdims=True) / (time @ time) * time
-    power = np.abs(np.fft.rfft(centred * edge * edge[::-1], 8 * size)) ** 2
+    spectrum = np.fft.rfft(centred * (edge * edge[::-1]), 8 * size)
+    power = spectrum.real**2 + spectrum.imag**2
     frequencies = np.fft.rfftfreq(8 * size, 1 / rate)
     band, slower, around = (
         slice(*np.searchsorted(frequencies, each)) for each in (_RHYTHM, _SLOWER, _AROUND)
     )
     weighed = power[..., band] / np.interp(frequencies[band], *_HEALTHY)
     peak = weighed.max(axis=-1)
-    usual = np.median(power[..., around], axis=-1)
+    usual = _median(power[..., around])
     return peak / usual, peak / power[..., slower].max(axis=-1), frequencies[band][weighed.argmax(axis=-1)]
 
 
@@ -96,7 +109,8 @@ class MuscleEvidence(AgainstNoise):
         self._rectifier.restart()
 
     def process(self, chunk: Chunk, raw: Chunk | None = None) -> dict[str, Any] | None:
-        both = np.stack(self._rectifier(chunk.data, self._data(raw)), axis=2).swapaxes(0, 1)
+        both = np.empty((*chunk.data.shape, 2))
+        both.T[0], both.T[1] = self._rectifier(chunk.data, self._data(raw))
         if (ready := self._windower.push(Chunk(both, chunk.index))) is None:
             return None
         number, windows = ready[0], self._windower.split(ready[1])
@@ -126,13 +140,14 @@ class MuscleEvidence(AgainstNoise):
     def _judge(self, windows: FloatArray, noise: FloatArray) -> FloatArray:
         step, used = self._step, windows.shape[1] // (self._step * _BLOCK_STEPS) * self._step * _BLOCK_STEPS
         steps = np.ascontiguousarray(windows[:, -used:].swapaxes(1, 2)).reshape(*noise.shape, -1, step)
-        blocks = steps.reshape(*noise.shape, -1, step * _BLOCK_STEPS).mean(axis=3)
-        held = np.lib.stride_tricks.sliding_window_view(blocks, _HELD_BLOCKS, axis=2).min(axis=3)
+        blocks = _mean(steps.reshape(*noise.shape, -1, step * _BLOCK_STEPS))
+        held = np.min([blocks[..., at : at - _HELD_BLOCKS + 1 or None] for at in range(_HELD_BLOCKS)], axis=0)
         with np.errstate(all="ignore"):
-            rhythm, lead, frequency = rhythm_of(np.sqrt(steps).mean(axis=3), self._signal.rate / step)
-            ratios = [np.median(blocks, axis=2) / noise, held.max(axis=2) / noise, rhythm, lead]
+            rhythm, lead, frequency = rhythm_of(_mean(np.sqrt(steps)), self._signal.rate / step)
+            ratios = [_median(blocks) / noise, held.max(axis=2) / noise, rhythm, lead]
             features = np.log10(np.stack(ratios, axis=2)).clip(*_RANGES)
-            level = np.sqrt(np.maximum((steps**2).mean(axis=(2, 3)) - (_RMS * noise) ** 2, 0))
+            power = np.einsum("wcsi,wcsi->wc", steps, steps) / used
+            level = np.sqrt(np.maximum(power - (_RMS * noise) ** 2, 0))
         beating = (features[..., 2:] >= _BEATING).all(axis=2)
         found = np.concatenate([features, np.stack([level, frequency, beating], axis=2)], axis=2)
         found[~np.isfinite(found).all(axis=2)] = np.nan
