@@ -82,7 +82,8 @@ class Result:
 
     def chunks(self) -> list[Chunk]:
         """The signal as one chunk for each stretch between gaps."""
-        edges = [0, *(np.flatnonzero(np.diff(self.index) != 1) + 1), len(self.index)]
+        gaps = (self.index[1:] - self.index[:-1] != 1).nonzero()[0]
+        edges = [0, *(gaps + 1), len(self.index)]
         return [Chunk(self.data[a:b], int(self.index[a]), self.signal) for a, b in pairwise(edges) if b > a]
 
     def to_pandas(self, *, events: bool = False) -> Any:

@@ -22,9 +22,8 @@ _Step: TypeAlias = tuple[Any, list[tuple[NodeStage, SignalOutlet]]]
 
 def fuse(stages: Iterable[Stage]) -> None:
     """Give each row of nodes that can be fused a `Fusion`. The stages are connected, and in the graph's order."""
-    able: dict[Any, NodeStage] = {
-        stage.step: stage for stage in stages if isinstance(stage, NodeStage) and _function(stage)
-    }
+    nodes = [stage for stage in stages if isinstance(stage, NodeStage)]
+    able: dict[Any, NodeStage] = {stage.step: stage for stage in nodes if len(nodes) > 1 and _function(stage)}
     while able:
         row = [able.pop(next(iter(able)))]
         while _keeps_form(row[-1]) and len(readers := _outlet(row[-1]).receivers) == 1 and readers[0] in able:
@@ -73,7 +72,7 @@ class Fusion:
                         outlet.stop = stop
                         outlet.sent += stop - index
                     elif samples is not None:
-                        outlet.emit(Chunk(samples, index) if type(samples) is np.ndarray else samples)
+                        outlet.emit(Chunk(samples, index, outlet.stream) if type(samples) is np.ndarray else samples)
                     stage.successes += 1
             except Exception as error:
                 stages[0][0].position.next = stop

@@ -57,19 +57,20 @@ class _Iir(myograph.Transform):
         raise NotImplementedError
 
     def setup(self, signal: Signal) -> Signal:
-        self._signal, sections = signal, self._design(signal.rate)
-        if self.params.zero_phase and len(sections):
-            self.delay = reach_of(sections, signal.shape)[1] / signal.rate
+        self._signal, self._sections = signal, self._design(signal.rate)
+        if self.params.zero_phase and len(self._sections):
+            self.delay = reach_of(self._sections, signal.shape)[1] / signal.rate
             vars(self)["tunable"] = ()  # a change would reach back into samples that have been sent
         return signal
 
     def open(self) -> None:
-        sections, shape = self._design(self._signal.rate), self._signal.shape
+        sections, shape = self._sections, self._signal.shape
         self._both_ways = ZeroPhase(sections, shape) if self.delay else None
         self._filter = SectionFilter(sections, shape) if len(sections) and not self.delay else None
         self._function = self._filter.fusable() if self._filter else None
 
     def retune(self) -> None:
+        self._sections = self._design(self._signal.rate)
         self.open()  # the old state means nothing to other sections; settling anew gives no step
 
     def reset(self) -> None:

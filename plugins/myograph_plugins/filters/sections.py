@@ -105,7 +105,7 @@ def _tabulate(sections: FloatArray) -> FloatArray:
     ):
         raise InputError("sections must be rows of six finite numbers, b0 b1 b2 a0 a1 a2, with a0 not 0")
     rows = []
-    for b0, b1, b2, _, a1, a2 in sections / sections[:, 3:4]:
+    for b0, b1, b2, _, a1, a2 in (sections / sections[:, 3:4]).tolist():
         if not (abs(a2) < 1 and abs(a1) < 1 + a2):
             raise InputError(
                 "a section is unstable; widen the band, or move it away from 0 and half the rate"

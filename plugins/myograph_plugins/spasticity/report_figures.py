@@ -66,8 +66,9 @@ def course(findings: Findings, channel: int) -> Figure:
     """One channel's signal, bursts and states over the whole run, above its close-up."""
     with drawing(10, 4.8) as figure:
         grid = figure.add_gridspec(5, 1, height_ratios=[4.4, 0.7, 1.1, 0.15, 3.2])
-        trace = figure.add_subplot(grid[0])
-        ticks, band = (figure.add_subplot(grid[row], sharex=trace) for row in (1, 2))
+        # A shared axis would have each make its own hidden ticks.
+        span = findings.outline.edges[[0, -1]]
+        trace, ticks, band = (figure.add_subplot(grid[row], xlim=span) for row in range(3))
         handles = _patches(findings.states.labels, findings.states.seconds[:, channel].any(axis=0))
         handles += _trace(trace, findings, channel) + _markers(trace, [ticks, band], findings)
         _ticks(ticks, findings, channel)
@@ -78,9 +79,9 @@ def course(findings: Findings, channel: int) -> Figure:
             axes.tick_params(left=False)
             axes.spines["left"].set_visible(False)
         for axes in (trace, ticks):
-            axes.tick_params(bottom=False, labelbottom=False)
+            axes.set_xticks([])
             axes.spines["bottom"].set_visible(False)
-        _time_axis(band, *findings.outline.edges[[0, -1]])
+        _time_axis(band, *span)
         _close_up(figure.add_subplot(grid[4]), trace, findings, channel)
         _legend(figure, handles)
     return figure
@@ -176,7 +177,6 @@ def _band(axes: Any, findings: Findings, channel: int) -> None:
 
 
 def _time_axis(axes: Any, start: float, end: float) -> None:
-    axes.set_xlim(start, end)
     if end - start < 20:
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g} s"))
         return
