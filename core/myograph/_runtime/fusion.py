@@ -72,7 +72,9 @@ class Fusion:
                         outlet.stop = stop
                         outlet.sent += stop - index
                     elif samples is not None:
-                        outlet.emit(Chunk(samples, index, outlet.stream) if type(samples) is np.ndarray else samples)
+                        outlet.emit(
+                            Chunk(samples, index, outlet.stream) if type(samples) is np.ndarray else samples
+                        )
                     stage.successes += 1
             except Exception as error:
                 stages[0][0].position.next = stop

@@ -16,6 +16,7 @@ REACH = 0.064
 
 _UNITS = 100
 _SHAPE_RATE = 8000.0
+_COMMON_INPUTS = 25.0  # per second
 _FULL_RATE = 25.0  # Hz: about the mean firing rate at full drive
 
 
@@ -54,5 +55,10 @@ class Muscle:
         from myograph_devices.simulator._discharges import discharges, superpose
 
         recruited = self._thresholds[self._thresholds < drive.max()]
-        fired = discharges(drive, STEP, recruited, self._variability, self._synchrony, rng)
-        return superpose(fired, self._shapes, _SHAPE_RATE, float(self._rate), samples)
+        synchrony = np.where(rng.random(len(drive)) < _COMMON_INPUTS * STEP, self._synchrony, 0.0)
+        fired, signal = (
+            discharges(drive, STEP, recruited, self._variability, synchrony, rng),
+            np.zeros(samples),
+        )
+        superpose(fired, self._shapes, _SHAPE_RATE, float(self._rate), signal)
+        return signal

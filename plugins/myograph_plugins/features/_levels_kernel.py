@@ -14,7 +14,7 @@ _BESIDE = 0.05  # of the range
 @kernel
 def flat_and_clipped(rows: myograph.FloatArray, share: float, low: float, high: float) -> myograph.FloatArray:
     """Turn ``(row, time)`` into ``(row, 2)``. ``low`` and ``high`` are the rails, and may be infinite."""
-    found = np.zeros((len(rows), 2))
+    found = np.empty((len(rows), 2))
     for number in range(len(rows)):
         row = rows[number]
         least = most = row[0]
@@ -29,6 +29,7 @@ def flat_and_clipped(rows: myograph.FloatArray, share: float, low: float, high: 
                 run, step = 1, min(step, abs(row[at] - row[at - 1]))
         found[number, 0] = not finite or longest >= _FLAT_RUN * len(row)
         if not finite:
+            found[number, 1] = 0.0
             continue
         margin = _BESIDE * (most - least)
         railed = bottom = top = near_bottom = near_top = 0

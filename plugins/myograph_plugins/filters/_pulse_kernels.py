@@ -25,9 +25,9 @@ _ENOUGH = 17.0  # evidence, as the logarithm of the odds against chance
 @kernel
 def find_spikes(x: FloatArray, origin: int, lag: int, near: int, far: int, out: FloatArray) -> int:
     """Fill ``out`` with the peaks of the second difference, and count them. ``far + lag`` at each end is context."""
-    bend = np.zeros(len(x))
-    for n in range(lag, len(x) - lag):
-        value = abs(x[n - lag] - 2 * x[n] + x[n + lag])
+    bend = np.empty(len(x))
+    for n in range(len(x)):
+        value = abs(x[n - lag] - 2 * x[n] + x[n + lag]) if lag <= n < len(x) - lag else 0.0
         bend[n] = value if value < math.inf else 0.0
     found = 0
     for n in range(far + lag, len(x) - far - lag):

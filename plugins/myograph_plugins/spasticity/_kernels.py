@@ -1,6 +1,7 @@
 """The compiled loops. Arrays are ``(channel, time)``, so that each loop runs along memory.
 
 Rows are filled value by value: assigning a whole one has numba compile its error messages, which takes seconds.
+`np.zeros` costs a tenth of a second for each number of axes.
 """
 
 import math
@@ -31,18 +32,14 @@ _ARRIVED = 1e-6  # bins
 _FADING = math.exp(-BLOCK / 600)
 _COLLAPSE, _PATIENCE = 0.6, 40  # the running level may lie below this share of the floor for so many blocks
 
-NOISE_FIELDS, BURST_FIELDS, BINS = 15, 8, _PER_OCTAVE * _OCTAVES
-_MIDDLE = BINS // 2
-LASTING = 7
-"""So many of the first columns of the state of `track_noise` outlast a gap."""
+LASTING_FIELDS, PASSING_FIELDS, BURST_FIELDS, BINS = 7, 8, 8, _PER_OCTAVE * _OCTAVES
 PHASE, ONSET = 0, 1
 """The first columns of the state of `find_bursts`. The phase is 0 below both thresholds."""
 
 
 @kernel
-def convolve(padded: FloatArray, taps: FloatArray) -> FloatArray:
-    """A direct sum: a running one would leave rounding errors behind in digital silence."""
-    out = np.zeros((len(padded), padded.shape[1] - len(taps) + 1))
+def convolve(padded: FloatArray, taps: FloatArray, out: FloatArray) -> None:
+    """Add to ``out`` by a direct sum: a running one would leave rounding errors behind in digital silence."""
     for channel in range(len(out)):
         for start in range(0, out.shape[1], 1024):
             part = out[channel, start : start + 1024]
@@ -50,7 +47,6 @@ def convolve(padded: FloatArray, taps: FloatArray) -> FloatArray:
                 tap, shifted = taps[k], padded[channel, start + k :]
                 for i in range(len(part)):
                     part[i] += tap * shifted[i]
-    return out
 
 
 @kernel
@@ -68,7 +64,7 @@ def _floor(histogram: FloatArray, early: FloatArray, place: float) -> float:
         histogram[at] += share
         early[at] += share * (total < _PROOF)
     proven, below = 0, histogram[0]
-    while below < min(_PROOF, total / 2):
+    while below < min(float(_PROOF), total / 2):
         proven += 1
         below += histogram[proven]
     centre = float(proven)
@@ -97,19 +93,20 @@ def track_noise(
     raw: FloatArray,
     rate: float,
     steady: bool,
-    state: FloatArray,
+    lasting: FloatArray,
+    passing: FloatArray,
     histograms: FloatArray,
 ) -> FloatArray:
     """The noise level at each sample: NaN until one is known, or 0 after silence. Zeroes silent samples.
 
     The running level follows the briefest pause. The floor, which ``steady`` asks for, needs proof; the running level
-    returns to it if it has stayed far below for long.
+    returns to it if it has stayed far below for long. Of the state, only ``lasting`` outlasts a gap.
     """
     out = np.empty(rectified.shape)
     size, still = max(4, round(BLOCK * rate)), max(4, round(_SILENCE * rate))
     for channel in range(len(out)):
-        noise, floor, unit, mean, count, low, high = state[channel, :LASTING]
-        total, filled, last, repeats, distrust, slope, turns, sunk = state[channel, LASTING:]
+        noise, floor, unit, mean, count, low, high = lasting[channel]
+        total, filled, last, repeats, distrust, slope, turns, sunk = passing[channel]
         for i in range(len(raw[channel])):
             turned = ((raw[channel, i] - last) * slope < 0) | (slope == 0)  # too random for a branch
             slope, turns = slope * (1 - 2 * turned) + (slope == 0), turns + turned
@@ -129,9 +126,9 @@ def track_noise(
                 elif 0 < level < math.inf:
                     if turns > 1:  # interpolated samples never turn back, and noise does
                         unit = unit if unit > 0 else level
-                        place = min(max(_PER_OCTAVE * math.log2(level / unit), -_MIDDLE), _MIDDLE - 2.0)
-                        low, high = min(low, np.floor(place)), max(high, place)
-                        used = slice(_MIDDLE + int(low), _MIDDLE + int(high) + 2)
+                        place = min(max(_PER_OCTAVE * math.log2(level / unit), -BINS / 2), BINS / 2 - 2)
+                        low, high = min(low, place // 1), max(high, place)
+                        used = slice(BINS // 2 + int(low), BINS // 2 + int(high) + 2)
                         place = _floor(
                             histograms[channel, 0, used], histograms[channel, 1, used], place - low
                         )
@@ -152,17 +149,17 @@ def track_noise(
                         mean = max(mean, noise)
                 turns = 0.0
             out[channel, i] = floor if steady else noise
-        lasting = noise, floor, unit, mean, count, low, high
-        kept = (*lasting, total, filled, last, repeats, distrust, slope, turns, sunk)
-        for field in range(NOISE_FIELDS):
-            state[channel, field] = kept[field]
+        for field, value in enumerate((noise, floor, unit, mean, count, low, high)):
+            lasting[channel, field] = value
+        for field, value in enumerate((total, filled, last, repeats, distrust, slope, turns, sunk)):
+            passing[channel, field] = value
     return out
 
 
 @kernel
-def _edge(heights: FloatArray, count: int, first: int, step: int) -> int:
+def _edge(heights: FloatArray, count: int, place: float, way: float) -> int:
     """How many samples lie between one end of a burst and a quarter of the greatest height near that end."""
-    top = 0.0
+    top, first, step = 0.0, int(place), int(way)  # numba would compile once more for each constant integer
     for k in range(count):
         top = max(top, heights[(first + step * k) % len(heights)])
     for k in range(count):
@@ -207,8 +204,8 @@ def find_bursts(
             above = value > lower * level and value > masking * recent
             if phase == 2 and (not above or now - onset >= longest):
                 count, cut = int(min(now - onset, reach)), missing or above
-                start = onset + (0 if continued else _edge(head, count, 0, 1))
-                stop = now - (0 if cut else _edge(tail, count, int(slot) - 1, -1))
+                start = onset + (0 if continued else _edge(head, count, 0.0, 1.0))
+                stop = now - (0 if cut else _edge(tail, count, slot - 1, -1.0))
                 found.append((start, float(channel), peak, stop, size, 1.0 if cut else 0.0))
                 onset, size, continued = now, 0.0, 1.0
             if not above:
@@ -242,7 +239,7 @@ def arrange(
     state: FloatArray, height: FloatArray, starts: NDArray[np.int64], size: int, step: int
 ) -> tuple[FloatArray, FloatArray]:
     """Per window and channel: onsets, regularity, duty, mean silence in samples; and means of ``step`` heights."""
-    out = np.zeros((len(starts), len(state), 4))
+    out = np.empty((len(starts), len(state), 4))
     coarse = np.empty((len(starts), len(state), size // step))
     for channel in range(len(state)):
         level = state[channel]

@@ -47,7 +47,8 @@ class Smoother:
     def __call__(self, values: FloatArray) -> FloatArray:
         padded = np.concatenate([self._past, values], axis=1)
         self._past = padded[:, values.shape[1] :].copy()
-        return self._convolve(np.ascontiguousarray(padded), self._taps)
+        self._convolve(np.ascontiguousarray(padded), self._taps, out := np.zeros(values.shape))
+        return out
 
 
 class Rectifier:
@@ -60,8 +61,9 @@ class Rectifier:
         from myograph_plugins.spasticity import _kernels
 
         self._track, self._rate, self._teager = _kernels.track_noise, float(rate), teager
-        self._state = np.zeros((channels, _kernels.NOISE_FIELDS))
-        self._state[:, :2], self._lasting = np.nan, _kernels.LASTING
+        self._state = np.zeros((channels, _kernels.LASTING_FIELDS))
+        self._state[:, :2] = np.nan
+        self._passing = np.empty((channels, _kernels.PASSING_FIELDS))
         self._steady, self._histograms = steady, np.zeros((channels, 2, _kernels.BINS))
         self._block = max(4, round(_kernels.BLOCK * rate))
         self.fixed: FloatArray | None = None
@@ -70,7 +72,7 @@ class Rectifier:
 
     def restart(self) -> None:
         """Forget the samples, but not the noise level: a gap does not change the amplifier."""
-        self._state[:, self._lasting :] = 0
+        self._passing.fill(0.0)
         self._past = np.zeros((len(self._state), 2))
         self._latest = np.zeros((len(self._state), 1)), np.zeros((len(self._state), 1))
 
@@ -96,7 +98,7 @@ class Rectifier:
         if self.fixed is None:
             unfiltered = np.array((samples if raw is None else raw).T, order="C")
             noise = self._track(
-                rectified, unfiltered, self._rate, self._steady, self._state, self._histograms
+                rectified, unfiltered, self._rate, self._steady, self._state, self._passing, self._histograms
             )
         else:
             noise = np.repeat(self.fixed[:, None], len(samples), axis=1)
