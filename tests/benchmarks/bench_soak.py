@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from peers import contenders, in_turn
 from timing import Figure
 
 import myograph
@@ -18,10 +19,14 @@ import myograph
 RATE, CHUNK, HOURS, HOP = 1000, 4000, 24, 0.25
 
 
+def simulated_minute():
+    source = {"type": "simulator", "scenario": "spasticity", "channels": 8, "rate": RATE, "duration": "60s"}
+    return myograph.load("spasticity", input=source).collect("emg")["emg"].data
+
+
 def looped(minutes, copies, output, report=True):
     """Run the graph. Returns the megabytes in use and the processor seconds, at the start of each minute."""
-    source = {"type": "simulator", "scenario": "spasticity", "channels": 8, "rate": RATE, "duration": "60s"}
-    minute = np.tile(myograph.load("spasticity", input=source).collect("emg")["emg"].data, copies)
+    minute = np.tile(simulated_minute(), copies)
     minute.setflags(write=False)
     log = []
 
@@ -91,8 +96,15 @@ def widen(folder):
     yield Figure("cost of 80 channels against 8", wide / narrow, at_most=10, detail=detail)
 
 
+def beside_the_release(folder):
+    np.save(path := folder / "emg.npy", np.tile(simulated_minute(), (5, 1)))
+    with contenders("myograph", "release") as asks:
+        taken = in_turn(asks, lambda name: asks[name]("stream", path=path, rate=RATE, output=folder / name))
+    yield Figure("five minutes from a file, against the release", taken["release"] / taken["myograph"])
+
+
 def measure():
-    for part in (widen, soak):
+    for part in (widen, soak, beside_the_release):
         with tempfile.TemporaryDirectory() as folder:
             yield from part(Path(folder))
 

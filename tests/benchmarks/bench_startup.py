@@ -22,12 +22,12 @@ def first_output(path, name):
 
 
 def first_and_later_run(graph, name):
-    """Seconds of `myograph run` with no compiled kernel on disk, and the median of the next three runs."""
+    """Seconds of `myograph run` with no compiled kernel on disk, and then of the next run."""
     with tempfile.TemporaryDirectory() as folder:
         command = [Path(python_for(name)).with_name("myograph"), "run", graph, "--overwrite"]
         env = os.environ | {"NUMBA_CACHE_DIR": folder}
         run = partial(subprocess.run, command, cwd=folder, env=env, check=True, capture_output=True)
-        return race(run, rounds=1)[0], race(run, rounds=3)[0]
+        return race(run, rounds=1)[0], race(run, rounds=1)[0]
 
 
 def against_the_release(what, now, then, unit="s", at_most=None):
@@ -46,9 +46,8 @@ def measure():
         taken = in_turn(asks, lambda name: 1000 * asks[name]("apply"))
     yield from against_the_release("apply on 2,000 samples of 8 channels", *taken.values(), "ms", 0.1)
     for graph in ("spasticity", "gestures", "fingers"):
-        first, later = zip(
-            *(first_and_later_run(graph, name) for name in ("myograph", "release")), strict=True
-        )
+        rounds = [[first_and_later_run(graph, name) for name in ("myograph", "release")] for _ in range(3)]
+        first, later = np.median(rounds, axis=0).T
         yield from against_the_release(f"run {graph}, first", *first, at_most=0.5)
         yield from against_the_release(
             f"run {graph}, later", *later, at_most=0.5 if graph == "spasticity" else None

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import pytest
 
-pytestmark = pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="it takes a second core")
-
 PLUGIN = """
 import os, time
 from pathlib import Path
 import myograph
+from myograph._kernels import turn_to_compile
+from myograph._runtime import crew
 
+crew._cores = lambda: 3 if Path("three cores").exists() else 2
 RUN = os.environ.setdefault("PID_OF_THE_RUN", str(os.getpid())) == str(os.getpid())
 
 @myograph.kernel
@@ -29,7 +30,7 @@ class First(myograph.Transform):
         Path(f"first opened in {'the run' if RUN else 'a helper'}").touch()
         add_one(0.0)
         for _ in range(1200 * bool(add_one.stats.cache_misses)):
-            if Path("helper came").exists():
+            if Path("helper came").exists() and Path("survivor").exists() == Path("three cores").exists():
                 break
             time.sleep(0.05)
 
@@ -41,21 +42,32 @@ class Last(myograph.Transform):
 
     def open(self):
         if not RUN:
-            Path("helper came").touch() if Path("die").exists() else triple(0.0)
             if Path("die").exists():
-                from myograph._kernels import turn_to_compile
+                try:
+                    Path("dying").touch(exist_ok=False)
+                except FileExistsError:  # another helper is; this one lives on
+                    Path("survivor").touch()
+                    time.sleep(120)
                 with turn_to_compile.get()(f"{__name__}.triple"):
+                    Path("helper came").touch()
                     time.sleep(1)
                     os._exit(1)
+            triple(0.0)
             Path("helper came").touch()
         print("gives", triple(add_one(1.0)), "compiled here:", bool(triple.stats.cache_misses))
 
     def process(self, chunk):
         return chunk
 
+class Spare(myograph.Transform):
+    compiles = True
+
+    def process(self, chunk):
+        return chunk
+
 @myograph.hookimpl
 def myograph_nodes():
-    return {"first": First, "last": Last}
+    return {"first": First, "last": Last, "spare": Spare}
 """
 GRAPH = """
 version: 1
@@ -64,7 +76,8 @@ nodes:
   one: {type: first, input: source}
   two: {type: first, input: one}
   three: {type: last, input: two}
-  end: {type: discard, input: three}
+  four: {type: spare, input: three}
+  end: {type: discard, input: four}
 """
 
 
@@ -75,7 +88,7 @@ def run(tmp_path):
     (tmp_path / "tmp").mkdir()
     command = [Path(sys.executable).with_name("myograph"), "run", "graph.yaml", "--plugin", "own.py"]
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "TMPDIR": str(tmp_path / "tmp")}
-    return lambda: subprocess.check_output(command, cwd=tmp_path, env=env, text=True).strip()
+    return lambda: subprocess.check_output(command, cwd=tmp_path, env=env, text=True, timeout=90).strip()
 
 
 def test_helper_compiles_a_later_node_on_the_first_run_alone(run, tmp_path):
@@ -87,7 +100,9 @@ def test_helper_compiles_a_later_node_on_the_first_run_alone(run, tmp_path):
     assert not (tmp_path / "helper came").exists()
 
 
-def test_run_compiles_for_itself_what_a_dead_helper_had_taken_on(run, tmp_path):
+@pytest.mark.parametrize("cores", ["two cores", "three cores"])
+def test_run_compiles_for_itself_what_a_dead_helper_had_taken_on(run, tmp_path, cores):
     (tmp_path / "die").touch()
+    (tmp_path / cores).touch()
     assert run() == "gives 6.0 compiled here: True"
     assert (tmp_path / "helper came").exists()

@@ -89,6 +89,13 @@ def decide(output, seconds):
     return taken
 
 
+def stream(path, rate, output):
+    """The seconds of `spasticity` on a file, without its report. Idle threads of BLAS would swell processor time."""
+    graph = myograph.load("spasticity", input=path, rate=rate, output=output)
+    graph = graph.replace("report", "discard", input="clean")
+    return graph.run(overwrite=True).seconds
+
+
 def apply():
     """The seconds of a call."""
     samples, taken = np.random.default_rng(0).standard_normal((2000, 8)), []
@@ -99,4 +106,4 @@ def apply():
     return statistics.median(taken)
 
 
-serve(flow, decide, apply)
+serve(flow, decide, stream, apply)
