@@ -72,9 +72,8 @@ class Fusion:
                         outlet.stop = stop
                         outlet.sent += stop - index
                     elif samples is not None:
-                        outlet.emit(
-                            Chunk(samples, index, outlet.stream) if type(samples) is np.ndarray else samples
-                        )
+                        is_bare = type(samples) is np.ndarray
+                        outlet.emit(Chunk(samples, index, outlet.stream) if is_bare else samples)
                     stage.successes += 1
             except Exception as error:
                 stages[0][0].position.next = stop

@@ -56,9 +56,7 @@ class Muscle:
 
         recruited = self._thresholds[self._thresholds < drive.max()]
         synchrony = np.where(rng.random(len(drive)) < _COMMON_INPUTS * STEP, self._synchrony, 0.0)
-        fired, signal = (
-            discharges(drive, STEP, recruited, self._variability, synchrony, rng),
-            np.zeros(samples),
-        )
+        fired = discharges(drive, STEP, recruited, self._variability, synchrony, rng)
+        signal = np.zeros(samples)
         superpose(fired, self._shapes, _SHAPE_RATE, float(self._rate), signal)
         return signal

@@ -47,7 +47,8 @@ class Smoother:
     def __call__(self, values: FloatArray) -> FloatArray:
         padded = np.concatenate([self._past, values], axis=1)
         self._past = padded[:, values.shape[1] :].copy()
-        self._convolve(np.ascontiguousarray(padded), self._taps, out := np.zeros(values.shape))
+        out = np.zeros(values.shape)
+        self._convolve(np.ascontiguousarray(padded), self._taps, out)
         return out
 
 
